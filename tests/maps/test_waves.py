@@ -7,6 +7,7 @@ import skfmm
 from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
+from scipy import ndimage
 
 import fastaxis as fx
 from fastaxis import maps
@@ -115,6 +116,20 @@ def test_bent_kernels_predict_delays_in_a_gradient(kind):
     assert bent @ change.ravel() == pytest.approx(wave, rel=0.1)
     assert straight @ change.ravel() != pytest.approx(wave, rel=0.2)
     assert bent @ (1 / speed).ravel() == pytest.approx(direct, abs=0.1)
+
+
+def test_bent_kernels_keep_the_diffraction_of_weak_small_anomalies():
+    rng = np.random.default_rng(0)
+    stations, (first, second) = rng.uniform([33, -76], [36, -72], (8, 2)), np.triu_indices(8, 1)
+    paths = table(*np.hstack([stations[first], stations[second]]))
+    rough = ndimage.gaussian_filter(rng.normal(size=GRID.shape), 0.18 / GRID.spacing[0])
+    speed = 3.5 * (1 + 0.01 * rough / rough.std())
+    wave = maps.membrane_delays(paths, GRID, speed, 20)
+    ray, bent = (
+        np.std(maps.kernel_matrix(paths, GRID, 20, speed, kernel=k) @ (1 / speed).ravel() - wave)
+        for k in ("ray", "eikonal")
+    )
+    assert bent < 0.3 * ray
 
 
 def test_finite_band_is_the_average_of_single_frequencies():

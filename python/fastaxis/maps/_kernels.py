@@ -20,7 +20,8 @@ Kind: TypeAlias = "str | Callable[[Grid, Floats, Floats, float], ArrayLike]"
 KINDS = ("ray", "analytic", "eikonal", "membrane")
 #: Behind a station a kernel oscillates twice in each wavelength.
 _SAMPLES_PER_WAVELENGTH = 4
-#: Rays see the map smoothed over this many wavelengths; the kernel accounts for the rest.
+#: Ray theory fails for features narrower than a Fresnel zone, whose width is √(λL). Rays see the
+#: map smoothed over this share of that width, and the kernel accounts for the rest.
 _RAY_SMOOTHING = 0.25
 _MAX_FIELD_VALUES = 400_000_000
 
@@ -45,9 +46,9 @@ def kernel_matrix(
     with r₁ and r₂ the distances to the stations and b the bandwidth (Lin and Ritzwoller 2010;
     Russell 2021, 4.4, corrected), and ω raised by b²/2 to average over the band.
 
-    Rays and analytic rows sum to the WGS84 distance; the others are
-    scaled to give the delay τ₁(x₂) of their own fields. Sensitivity beyond the grid goes to its
-    edge, as if the map went on unchanged.
+    Rays and analytic rows sum to the WGS84 distance; the others are scaled to give the delay τ₁(x₂)
+    of their own fields. Eikonal fields cross the map smoothed over √(λL)/4, for the median path
+    length L. Sensitivity beyond the grid goes to its edge, as if the map went on unchanged.
 
     Parameters
     ----------
@@ -74,7 +75,9 @@ def sensitivity(
     kind: Kind,
     bandwidth: float,
     threads: int | None,
+    path_length: float | None = None,
 ) -> sparse.csr_array:
+    """`path_length` (km) stands for the median of `geometry`, to match another set's kernels."""
     bandwidth = _checks.number("bandwidth", bandwidth, 0.02, 0.5)
     if not callable(kind) and _checks.choice("kernel", kind, KINDS) == "ray":
         return rays(geometry, grid, threads=threads)
@@ -84,7 +87,10 @@ def sensitivity(
     if kind == "analytic":
         times, direct, cycle, background = None, geometry.arc, wavelength, np.ones(grid.size)
     else:
-        slowness = _smoothed(grid, 1 / velocity, _RAY_SMOOTHING * wavelength * (kind == "eikonal"))
+        slowness = 1 / velocity
+        if kind == "eikonal":
+            width = np.sqrt(wavelength * (path_length or np.median(geometry.arc)))
+            slowness = _smoothed(grid, slowness, _RAY_SMOOTHING * width)
         speeds = 1 / grid.interpolate(slowness, *fine.nodes)
         times = _fields(kind, fine, speeds, geometry.stations, period, threads)
         direct, cycle, background = (

@@ -117,7 +117,9 @@ class PhaseMaps(Gridded):
         design, velocity = self._design(kernel, threads), np.empty(len(table))
         for period, rows in table.groupby("period").indices.items():
             at, geometry = self.index(period), Geometry.of(table.iloc[rows])
-            delay = forward(design, geometry, period, self.velocity[at], self._terms(at))
+            inverted = Geometry.of(self.paths[self.paths["period"] == self.period[at]])
+            length = float(np.median(inverted.arc))
+            delay = forward(design, geometry, period, self.velocity[at], self._terms(at), length)
             velocity[rows] = geometry.distance / delay
         return velocity
 
