@@ -59,6 +59,8 @@ def positive(name: str, value: Any, high: float = math.inf, *, unit: str = "") -
 
 def whole(name: str, value: Any, low: int = 0, high: int = 2**31) -> int:
     """Return a whole number from `low` to `high`."""
+    if type(value) is int and low <= value <= high:
+        return value
     if not number(name, value, low, high).is_integer():
         raise InputError(f"{name} must be a whole number, not {value}")
     return int(value)

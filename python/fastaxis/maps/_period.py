@@ -134,12 +134,24 @@ def solve(design: Design, data: Data) -> Solution:
 
 
 def forward(
-    design: Design, geometry: Geometry, period: float, velocity: Floats, terms: Floats, path_length: float | None = None,
+    design: Design,
+    geometry: Geometry,
+    period: float,
+    velocity: Floats,
+    terms: Floats,
+    path_length: float | None = None,
 ) -> Floats:
     """The delays through a map of velocity and maps of anisotropic terms."""
     slowness, grid = 1 / velocity.ravel(), design.grid
     delay = sensitivity(
-        geometry, grid, period, velocity, design.kernel, design.bandwidth, design.threads, path_length
+        geometry,
+        grid,
+        period,
+        velocity,
+        design.kernel,
+        design.bandwidth,
+        design.threads,
+        path_length,
     ) @ slowness.astype(np.float32)
     for (order, phase), term in zip(_harmonics(design), terms):
         along = rays(geometry, grid, order, phase, threads=design.threads)

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastaxis import _checks, _core
+from fastaxis import _array_checks, _checks, _core
 from fastaxis._checks import Floats
 from fastaxis._geodesy import EARTH_RADIUS
 from fastaxis.errors import InputError
@@ -23,7 +23,9 @@ SEDIMENT_VELOCITY = 3.0
 #: km. The top layer of a model without water extends this far up, to hold any station.
 _HIGHEST = 9.0
 _DEEPEST = 800.0
-_LIMITS = {"offset": (0, 5000, "km"), "velocity": (0.1, 20, "km/s"), "gradient": (0, 10, "1/s")}
+_ARGUMENTS = "offset", "velocity", "gradient", "source_depth", "receiver_depth"
+#: Those of the first three arguments.
+_LIMITS = (0, 5000, "km"), (0.1, 20, "km/s"), (0, 10, "1/s")
 
 
 @record
@@ -114,15 +116,16 @@ class Overburden:
         top = float(self.layers[0, 0]) if len(self.layers) else 0.0
         ends = []
         for name, depth in (("source", source_depth), ("receiver", receiver_depth)):
-            extremes = _extremes(depth)
-            for extreme in extremes:
-                if not top <= extreme <= _DEEPEST:
-                    raise InputError(
-                        f"a {name} depth of {extreme:g} km is outside the model, which reaches "
-                        f"from {top:g} to {_DEEPEST:g} km below sea level"
-                    )
-            ends.append(depth[:1] if len(set(extremes)) == 1 else depth)
-        return Geometry(*map(np.ascontiguousarray, (offset, *ends)))
+            values = np.ascontiguousarray(depth)
+            if not _core.all_within(values, top, _DEEPEST):
+                outside = values[~((values >= top) & (values <= _DEEPEST))][0]
+                raise InputError(
+                    f"a {name} depth of {outside:g} km is outside the model, which reaches "
+                    f"from {top:g} to {_DEEPEST:g} km below sea level"
+                )
+            shared = len(values) > 1 and _core.all_within(values, values[0], values[0])
+            ends.append(values[:1] if shared else values)
+        return Geometry(np.ascontiguousarray(offset), *ends)
 
     def trace(
         self, geometry: Geometry, velocity: Floats, gradient: Floats, threads: int | None = None
@@ -135,8 +138,9 @@ class Overburden:
             speeds = layers[:, 2:] / (1 - layers[:, :2] / EARTH_RADIUS)
             layers, ends = np.hstack([_flat(layers[:, :2]), speeds]), [_flat(z) for z in ends]
             velocity, gradient = velocity * (EARTH_RADIUS / radius), gradient + velocity / radius
-        inputs = [offset, velocity, gradient, *ends]
-        rays = Rays(*_core.trace_rays(layers.tolist(), inputs, len(offset), threads))
+        table = np.empty((7, len(offset)))
+        _core.trace_rays(layers.tolist(), [offset, velocity, gradient, *ends], table, threads)
+        rays = Rays(*table)
         if self.spherical:
             rays.turning_depth[:] = -radius * np.expm1(-rays.turning_depth / EARTH_RADIUS)
             rays.time_by_velocity[:] = (
@@ -149,20 +153,30 @@ def _flat(depth: Floats) -> Floats:
     return -EARTH_RADIUS * np.log1p(-depth / EARTH_RADIUS)
 
 
-def _extremes(values: Floats) -> list[float]:
-    return values.ravel().tolist() if values.size < 2 else [values.min(), values.max()]
+def _flattened(given: tuple[ArrayLike, ...]) -> tuple[tuple[int, ...], list[Floats]]:
+    """The common shape of the arguments of `trace`, and each as a checked row or a single value.
 
-
-def _within(name: str, values: ArrayLike) -> Floats:
-    """Check an argument of `trace`. Copying the large ones would take as long as tracing them."""
-    ready = type(values) is float or (type(values) is np.ndarray and values.dtype == np.float64)
-    array = np.asarray(values) if ready else _checks.floats(name, values)
-    if name in _LIMITS:
-        low, high, unit = _LIMITS[name]
-        for extreme in _extremes(array):
-            if not low <= extreme <= high:
-                _checks.number(name, float(extreme), low, high, unit=unit)
-    return array
+    Copying the large ones would take as long as tracing them.
+    """
+    arrays = [
+        np.asarray(values)
+        if type(values) is float or (type(values) is np.ndarray and values.dtype == np.float64)
+        else _checks.floats(name, values)
+        for name, values in zip(_ARGUMENTS, given)
+    ]
+    try:
+        shape = np.broadcast(*arrays).shape
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in zip(_ARGUMENTS, arrays))
+        raise InputError(f"the shapes do not broadcast: {shapes}") from None
+    rows = [
+        (x if x.shape == shape or (index and x.size == 1) else np.broadcast_to(x, shape)).ravel()
+        for index, x in enumerate(arrays)
+    ]
+    for name, row, (low, high, unit) in zip(_ARGUMENTS, rows, _LIMITS):
+        if not _core.all_within(row, low, high):
+            _array_checks.within(name, row, low, high, unit)
+    return shape, rows
 
 
 @lru_cache(maxsize=16, typed=True)
@@ -215,23 +229,10 @@ def trace(
         overburden = _remembered(water_depth, tuple(map(tuple, crust)), water_velocity, spherical)
     except TypeError:
         overburden = Overburden.build(water_depth, crust, water_velocity, spherical)
-    given = {
-        "offset": offset,
-        "velocity": velocity,
-        "gradient": gradient,
-        "source_depth": source_depth,
-        "receiver_depth": overburden.water_depth if receiver_depth is None else receiver_depth,
-    }
-    arrays = {name: _within(name, values) for name, values in given.items()}
-    try:
-        shape = np.broadcast(*arrays.values()).shape
-    except ValueError:
-        shapes = ", ".join(f"{name} {values.shape}" for name, values in arrays.items())
-        raise InputError(f"the shapes do not broadcast: {shapes}") from None
-    for name, values in arrays.items():
-        if values.shape != shape and (values.size != 1 or name == "offset"):
-            arrays[name] = np.broadcast_to(values, shape)
-    offsets, speeds, gradients, *ends = (values.ravel() for values in arrays.values())
+    receiver = overburden.water_depth if receiver_depth is None else receiver_depth
+    shape, (offsets, speeds, gradients, *ends) = _flattened(
+        (offset, velocity, gradient, source_depth, receiver)
+    )
     threads = _checks.threads(threads)
     rays = overburden.trace(overburden.geometry(offsets, *ends), speeds, gradients, threads)
     if len(shape) == 1:

@@ -17,6 +17,14 @@ pub fn arch() -> Arch {
     })
 }
 
+/// Whether every value is from `low` to `high`; NaN is not.
+pub fn all_within(values: &[f64], low: f64, high: f64) -> bool {
+    arch().dispatch(
+        #[inline(always)]
+        || values.iter().fold(0, |out, &x| out | u64::from(!((x >= low) & (x <= high)))) == 0,
+    )
+}
+
 /// One `f64` for each of several independent problems.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lanes<S: Simd> {
@@ -79,6 +87,17 @@ impl<S: Simd> Lanes<S> {
         bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.values))[lane] = value;
     }
 
+    /// The first values of `row`, which must fill the lanes.
+    #[inline(always)]
+    pub fn load(simd: S, row: &[f64]) -> Self {
+        Self { simd, values: S::as_simd_f64s(&row[..Self::WIDTH]).0[0] }
+    }
+
+    #[inline(always)]
+    pub fn store(self, row: &mut [f64]) {
+        S::as_mut_simd_f64s(&mut row[..Self::WIDTH]).0[0] = self.values;
+    }
+
     binary!(max => max_f64s, min => min_f64s);
     comparison!(lt => less_than_f64s, le => less_than_or_equal_f64s, gt => greater_than_f64s,
                 eq => equal_f64s);
@@ -110,6 +129,22 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn real_sqrt(self) -> Self {
         self.with(self.simd.sqrt_f64s(self.max(0.0).values))
+    }
+
+    /// 1/√x for positive x, to two units in the last place, without the slow divider.
+    #[inline(always)]
+    pub fn inverse_sqrt(self) -> Self {
+        // Halving and negating the exponent is right to 3.5% (Lomont 2003).
+        let mut root = self;
+        for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut root.values)) {
+            *bits = 0x5FE6_EB50_C7B5_37A9u64.wrapping_sub(*bits >> 1);
+        }
+        // Two corrections by the series of 1/√(1 − e).
+        let error = self.constant(1.0).minus_product(self * root, root);
+        let series = error.mul_add(0.3144, 0.3763).mul_add(error, 0.5);
+        root = (root * error).mul_add(series, root);
+        let error = self.constant(1.0).minus_product(self * root, root);
+        (root * error).mul_add(error.mul_add(0.375, 0.5), root)
     }
 
     #[inline(always)]

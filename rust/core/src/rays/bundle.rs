@@ -1,7 +1,7 @@
 //! Several SIMD vectors that move in step.
 //!
-//! A ray is one long chain of roots and divisions, each waiting for the last. Working on several
-//! vectors at once keeps the divider busy meanwhile.
+//! A ray is one long chain of operations, each waiting for the last. Working on several vectors at
+//! once keeps the processor busy meanwhile.
 
 use std::ops::{Add, AddAssign, BitAnd, Div, Mul, Neg, Not, Sub};
 
@@ -81,38 +81,35 @@ impl<S: Simd> Bundle<S> {
         Self::splat(self.0[0].simd, value)
     }
 
-    /// The values of `row` from `first` on. Spare rays repeat its last value.
+    /// The values of `row` from `first` on, or its only value. Spare rays repeat its last value.
     #[inline(always)]
     pub fn load(simd: S, row: &[f64], first: usize) -> Self {
-        let (mut bundle, lanes) = (Self::splat(simd, row[row.len() - 1]), Lanes::<S>::WIDTH);
-        if row.len() > 1 {
-            let mut buffer = [row[row.len() - 1]; WIDEST];
-            match row.get(first..first + Self::WIDTH) {
-                Some(whole) => copy(whole, &mut buffer, Self::WIDTH),
-                None => copy(&row[first..], &mut buffer, row.len() - first),
-            }
-            for ray in 0..Self::WIDTH {
-                bundle.0[ray / lanes].set(ray % lanes, buffer[ray]);
-            }
+        let lanes = Lanes::<S>::WIDTH;
+        if let Some(whole) = row.get(first..first + Self::WIDTH) {
+            return Self(each!(i => Lanes::load(simd, &whole[i * lanes..])));
         }
-        bundle
+        if row.len() == 1 {
+            return Self::splat(simd, row[0]);
+        }
+        let mut padded = [row[row.len() - 1]; WIDEST];
+        padded[..row.len() - first].copy_from_slice(&row[first..]);
+        Self(each!(i => Lanes::load(simd, &padded[i * lanes..])))
     }
 
     /// Fills the start of `row`, or as much as it has.
     #[inline(always)]
-    pub fn store(&self, row: &mut [f64]) {
-        // Going through a buffer lets the compiler move whole vectors.
-        let (mut buffer, lanes) = ([0.0; WIDEST], Lanes::<S>::WIDTH);
-        for ray in 0..Self::WIDTH {
-            buffer[ray] = self.0[ray / lanes].get(ray % lanes);
-        }
-        match row.get_mut(..Self::WIDTH) {
-            Some(whole) => copy(&buffer, whole, Self::WIDTH),
-            None => copy(&buffer, row, row.len()),
+    pub fn store(self, row: &mut [f64]) {
+        let lanes = Lanes::<S>::WIDTH;
+        if let Some(whole) = row.get_mut(..Self::WIDTH) {
+            each!(i => self.0[i].store(&mut whole[i * lanes..]));
+        } else {
+            let mut padded = [0.0; WIDEST];
+            each!(i => self.0[i].store(&mut padded[i * lanes..]));
+            row.copy_from_slice(&padded[..row.len()]);
         }
     }
 
-    unary!(square, recip, real_sqrt, abs);
+    unary!(square, recip, real_sqrt, inverse_sqrt, abs);
     binary!(max -> Bundle, min -> Bundle, lt -> Flags, le -> Flags, gt -> Flags);
 
     /// `self * factor + addend`
@@ -120,15 +117,6 @@ impl<S: Simd> Bundle<S> {
     pub fn mul_add(self, factor: impl Operand<S>, addend: impl Operand<S>) -> Self {
         let simd = self.0[0].simd;
         Self(each!(i => self.0[i].mul_add(factor.part(simd, i), addend.part(simd, i))))
-    }
-}
-
-/// Unlike `copy_from_slice` this is always inlined, so a constant `count` needs no call.
-#[inline(always)]
-#[allow(clippy::manual_memcpy)]
-fn copy(from: &[f64], to: &mut [f64], count: usize) {
-    for index in 0..count {
-        to[index] = from[index];
     }
 }
 
@@ -141,8 +129,11 @@ impl<S: Simd> Flags<S> {
 
     #[inline(always)]
     pub fn any(self) -> bool {
-        let [a, b, c, d] = self.0;
-        (a | b | c | d).any()
+        let mut either = self.0[0];
+        for index in 1..VECTORS {
+            either = either | self.0[index];
+        }
+        either.any()
     }
 }
 

@@ -1,8 +1,9 @@
 //! Two-point rays through flat layers into a half-space with a linear velocity gradient.
 //!
 //! The unknown of each ray is the horizontal length X of its mantle leg, not its slowness, which
-//! stops varying as the gradient goes to zero. Newton's method solves X + x(p(X)) = offset, where
-//! x(p) is the distance covered in the layers. Each SIMD lane holds one ray.
+//! stops varying as the gradient goes to zero. Newton's method solves X + x(q(X)) = offset, where q
+//! is the square of the apparent velocity and x the distance covered in the layers.
+//! Each SIMD lane holds one ray.
 
 mod atanh;
 mod bundle;
@@ -11,9 +12,9 @@ mod overburden;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use bundle::Bundle;
+use bundle::{Bundle, Flags};
 use mantle::Leg;
-use overburden::{Crossing, Path};
+use overburden::Path;
 pub use overburden::{Layer, Overburden};
 
 /// Bisection alone would reach the tolerance in under 50 steps.
@@ -33,104 +34,104 @@ pub type Outputs<'a> = [&'a mut [f64]; 7];
 /// Traces one ray for each column. An input row of one value holds for all of them; the other
 /// rows must be as long as the outputs.
 pub fn trace(arch: Arch, overburden: &Overburden, inputs: Inputs, outputs: Outputs) {
-    arch.dispatch(Task { overburden, inputs, outputs });
+    let buried = inputs[3..].iter().any(|ends| ends.iter().any(|&end| end > overburden.moho()));
+    match buried {
+        true => arch.dispatch(Task::<true> { overburden, inputs, outputs }),
+        false => arch.dispatch(Task::<false> { overburden, inputs, outputs }),
+    }
 }
 
-struct Task<'a, 'b> {
+struct Task<'a, 'b, const BURIED: bool> {
     overburden: &'a Overburden,
     inputs: Inputs<'a>,
     outputs: Outputs<'b>,
 }
 
-impl WithSimd for Task<'_, '_> {
+impl<const BURIED: bool> WithSimd for Task<'_, '_, BURIED> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (count, width) = (self.outputs[0].len(), Bundle::<S>::WIDTH);
-        let same_ends = self.inputs[3].len() == 1 && self.inputs[4].len() == 1;
-        let mut path = Path::new(simd);
-        for first in (0..count).step_by(width) {
-            let offset = Bundle::load(simd, self.inputs[0], first);
-            let (velocity, gradient) = (
-                Bundle::load(simd, self.inputs[1], first),
-                Bundle::load(simd, self.inputs[2], first),
-            );
-            let ends = [
-                Bundle::load(simd, self.inputs[3], first),
-                Bundle::load(simd, self.inputs[4], first),
-            ];
+        let Self {
+            overburden,
+            inputs: [offsets, velocities, gradients, sources, receivers],
+            outputs,
+        } = self;
+        let same_ends = sources.len() == 1 && receivers.len() == 1;
+        let (mut path, mut ends) = (Path::new(simd), [Bundle::splat(simd, 0.0); 2]);
+        for first in (0..outputs[0].len()).step_by(Bundle::<S>::WIDTH) {
             if first == 0 || !same_ends {
-                path.descend(self.overburden, ends);
+                ends = [Bundle::load(simd, sources, first), Bundle::load(simd, receivers, first)];
+                path.descend(overburden, ends);
             }
-            let leg = Leg::new(velocity, gradient, ends, self.overburden.moho());
-            let values = solve(&path, &leg, offset);
-            for row in 0..values.len() {
-                values[row].store(&mut self.outputs[row][first..]);
+            let velocity = Bundle::load(simd, velocities, first);
+            let gradient = Bundle::load(simd, gradients, first);
+            let leg = Leg::<S, BURIED>::new(velocity, gradient, ends, overburden.moho());
+            let (values, found, critical) = solve(&path, &leg, Bundle::load(simd, offsets, first));
+            macro_rules! store {
+                ($($row:literal)*) => {$(
+                    found.select(values[$row], f64::NAN).store(&mut outputs[$row][first..]);
+                )*};
             }
+            // Written out, the values go from registers straight to their rows.
+            store!(0 1 2 3 4 5);
+            critical.store(&mut outputs[6][first..]);
         }
     }
 }
 
+/// The first six outputs, where they hold, and the critical distance.
 #[inline(always)]
-fn solve<S: Simd>(path: &Path<S>, leg: &Leg<S>, offset: Bundle<S>) -> [Bundle<S>; 7] {
+fn solve<S: Simd, const BURIED: bool>(
+    path: &Path<S>,
+    leg: &Leg<S, BURIED>,
+    offset: Bundle<S>,
+) -> ([Bundle<S>; 6], Flags<S>, Bundle<S>) {
     let refracts = path.fastest.lt(leg.velocity);
-    let head_wave = leg.velocity.recip();
-    let grazing = path.cross(head_wave);
-    let critical = (!leg.is_buried()).select(refracts.select(grazing.distance, f64::INFINITY), 0.0);
+    let grazing = path.distance_series(leg.velocity.square());
+    let (offset, critical) = leg.limits(offset, refracts.select(grazing[0], f64::INFINITY));
     let exists = refracts & critical.le(offset);
 
     let (mut low, mut high) = (offset.constant(0.0), offset);
-    let guess = first_guess(&grazing, head_wave, leg.gradient, offset);
+    let guess = first_guess(grazing, leg.bend, offset);
     let mut length = (guess.gt(low) & guess.le(high)).select(guess, offset * 0.5);
     let mut steps = 0;
-    let (slowness, length, in_layers, pending) = loop {
-        let (p, p_by_length) = leg.slowness(length);
-        let crossing = path.cross(p);
-        let miss = length + crossing.distance - offset;
-        let step = -miss / crossing.by_p.mul_add(p_by_length, 1.0);
-        let p_step = p_by_length * step;
+    let (q, crossing, step, pending) = loop {
+        let (q, q_by_length) = leg.apparent(length);
+        let crossing = path.cross(q);
+        let (short, rate) = (offset - length - crossing.distance, crossing.by_q * q_by_length);
+        let step = short / (rate + 1.0);
         let settled = step.abs().le(length.mul_add(TOLERANCE, NEGLIGIBLE))
-            & (p_step * crossing.by_p).abs().le(crossing.distance.mul_add(TOLERANCE, NEGLIGIBLE));
+            & (step * rate).abs().le(crossing.distance * TOLERANCE);
         let pending = exists & !settled;
         steps += 1;
         if !pending.any() || steps == MAX_STEPS {
-            // The layers take up the rest of the offset, at their slowness.
-            let rest = (-miss - step) * p_step.mul_add(0.5, p);
-            let time = crossing.uniform_time + path.graded_time(p) + rest;
-            break (p + p_step, (length + step).max(0.0), time, pending);
+            break (q, crossing, step, pending);
         }
-        (low, high) = (miss.lt(0.0).select(length, low), miss.lt(0.0).select(high, length));
+        (low, high) = (short.gt(0.0).select(length, low), short.gt(0.0).select(high, length));
         let next = length + step;
-        let next = (next.gt(low) & next.lt(high)).select(next, (low + high) * 0.5);
+        let next = (next.gt(low) & next.le(high)).select(next, (low + high) * 0.5);
         length = pending.select(next, length);
     };
+    let length = (length + step).max(0.0);
+    let last_q = leg.apparent(length).0;
+    let (slowness, rise) = (last_q.inverse_sqrt(), last_q - q);
+    let uniform = crossing.uniform_time.mul_add(rise.mul_add(0.5, q), crossing.uniform_by_q * rise);
     // By Fermat's principle, the derivatives are those of the mantle leg with its ends held.
-    let [time, by_velocity, by_gradient] = leg.time(length, slowness);
+    let [in_mantle, by_velocity, by_gradient] = leg.time(length, slowness);
+    let time = uniform.mul_add(slowness, in_mantle + path.graded_time(slowness));
     let depth = leg.deepest(length, slowness);
-    let mut values =
-        [time + in_layers, slowness, length, depth, by_velocity, by_gradient, critical];
-    for value in &mut values[..6] {
-        *value = (exists & !pending).select(*value, f64::NAN);
-    }
-    values
+    ([time, slowness, length, depth, by_velocity, by_gradient], exists & !pending, critical)
 }
 
-/// The mantle path to second order in its curvature, which most often leaves one step to take.
+/// The mantle path from the series of the distance in the layers. It most often leaves one step.
 #[inline(always)]
-fn first_guess<S: Simd>(
-    grazing: &Crossing<S>,
-    head_wave: Bundle<S>,
-    gradient: Bundle<S>,
-    offset: Bundle<S>,
-) -> Bundle<S> {
-    let (straight, curvature) = (offset - grazing.distance, gradient * head_wave * 0.5);
+fn first_guess<S: Simd>(series: [Bundle<S>; 4], bend: Bundle<S>, offset: Bundle<S>) -> Bundle<S> {
+    let straight = offset - series[0];
     let mut length = straight;
     for _ in 0..2 {
-        // p falls by this much, from the series of 1/√(1 + w).
-        let w = (curvature * length).square().min(0.3);
-        let fall = head_wave * w * w.mul_add(w.mul_add(0.3125, -0.375), 0.5);
-        length = fall.mul_add(fall.mul_add(-grazing.bend, grazing.by_p), straight);
+        let rise = bend * length.square();
+        length = straight - rise * rise.mul_add(rise.mul_add(series[3], series[2]), series[1]);
     }
     length
 }

@@ -39,30 +39,32 @@ impl Overburden {
     }
 }
 
-/// The least squared cosine, which keeps a layer finite for the rays that do not cross it.
+/// The least q − v², which keeps a layer finite for the rays that do not cross it.
 const TINY: f64 = 1e-30;
 
+/// A layer of velocity v, of which a thickness h is crossed, down and up together.
 struct Uniform<S: Simd> {
-    /// Down and up together.
-    thickness: Bundle<S>,
-    velocity: f64,
-    slowness: f64,
+    times_velocity: Bundle<S>,
+    over_velocity: Bundle<S>,
+    velocity_squared: f64,
 }
 
 impl<S: Simd> Uniform<S> {
+    /// 1/√(q − v²). Layers take turns at the divider and the multipliers, which work side by side.
     #[inline(always)]
-    fn cosine_squared(&self, p_squared: Bundle<S>) -> Bundle<S> {
-        p_squared.mul_add(-self.velocity.powi(2), 1.0).max(TINY)
+    fn root(&self, q: Bundle<S>, turn: usize) -> Bundle<S> {
+        let gap = (q - self.velocity_squared).max(TINY);
+        if turn.is_multiple_of(2) { gap.inverse_sqrt() } else { gap.real_sqrt().recip() }
     }
 }
 
-/// What rays of slowness p do in the layers.
+/// What rays of apparent velocity √q do in the layers.
 pub(super) struct Crossing<S: Simd> {
-    /// The horizontal distance, and its derivative by p.
+    /// The horizontal distance, and its derivative by q.
     pub distance: Bundle<S>,
-    pub by_p: Bundle<S>,
-    /// Half its second derivative, for the uniform layers alone.
-    pub bend: Bundle<S>,
+    pub by_q: Bundle<S>,
+    /// That derivative, and the time over √q, for the uniform layers alone.
+    pub uniform_by_q: Bundle<S>,
     pub uniform_time: Bundle<S>,
 }
 
@@ -96,9 +98,13 @@ impl<S: Simd> Path<S> {
                 (layer.bottom_velocity - layer.top_velocity) / (layer.bottom - layer.top);
             if gradient == 0.0 {
                 let thickness = crossed[0] + crossed[1];
-                let (velocity, slowness) = (layer.top_velocity, layer.top_velocity.recip());
+                let velocity = layer.top_velocity;
                 self.fastest = thickness.gt(0.0).select(self.fastest.max(velocity), self.fastest);
-                self.uniform.push(Uniform { thickness, velocity, slowness });
+                self.uniform.push(Uniform {
+                    times_velocity: thickness * velocity,
+                    over_velocity: thickness * velocity.recip(),
+                    velocity_squared: velocity * velocity,
+                });
                 continue;
             }
             for thickness in crossed {
@@ -111,32 +117,53 @@ impl<S: Simd> Path<S> {
         }
     }
 
+    /// The horizontal distance as a series in the rise of q. Graded layers give two terms only.
     #[inline(always)]
-    pub fn cross(&self, p: Bundle<S>) -> Crossing<S> {
-        let [mut over_p, mut by_p, mut bend, mut uniform_time] = [p.constant(0.0); 4];
-        let p_squared = p.square();
-        // Divisions set the pace, so two layers share one.
-        for pair in self.uniform.chunks(2) {
-            let (first, last) = (&pair[0], &pair[pair.len() - 1]);
-            let cosines_squared = [first.cosine_squared(p_squared), last.cosine_squared(p_squared)];
-            let shared = (cosines_squared[0] * cosines_squared[1]).recip();
-            for index in 0..pair.len() {
-                let (layer, secant_squared) = (&pair[index], shared * cosines_squared[1 - index]);
-                let length = layer.thickness * secant_squared.real_sqrt();
-                let steep = length * secant_squared;
-                over_p = length.mul_add(layer.velocity, over_p);
-                by_p = steep.mul_add(layer.velocity, by_p);
-                bend = (steep * secant_squared).mul_add(layer.velocity.powi(3), bend);
-                uniform_time = length.mul_add(layer.slowness, uniform_time);
-            }
+    pub fn distance_series(&self, q: Bundle<S>) -> [Bundle<S>; 4] {
+        let mut sums = [q.constant(0.0); 4];
+        for (index, layer) in self.uniform.iter().enumerate() {
+            let root = layer.root(q, index);
+            let (first, square) = (layer.times_velocity * root, root.square());
+            let third = first * square.square();
+            sums[0] += first;
+            sums[1] = first.mul_add(square, sums[1]);
+            sums[2] += third;
+            sums[3] = third.mul_add(square, sums[3]);
         }
+        let (distance, by_q) = self.add_graded(q, sums[0], sums[1] * -0.5);
+        [distance, by_q, sums[2] * 0.375, sums[3] * -0.3125]
+    }
+
+    #[inline(always)]
+    pub fn cross(&self, q: Bundle<S>) -> Crossing<S> {
+        let [mut distance, mut steepness, mut uniform_time] = [q.constant(0.0); 3];
+        for (index, layer) in self.uniform.iter().enumerate() {
+            let root = layer.root(q, index);
+            let part = layer.times_velocity * root;
+            distance += part;
+            steepness = part.mul_add(root.square(), steepness);
+            uniform_time = layer.over_velocity.mul_add(root, uniform_time);
+        }
+        let uniform_by_q = steepness * -0.5;
+        let (distance, by_q) = self.add_graded(q, distance, uniform_by_q);
+        Crossing { distance, by_q, uniform_by_q, uniform_time }
+    }
+
+    #[inline(always)]
+    fn add_graded(
+        &self,
+        q: Bundle<S>,
+        mut distance: Bundle<S>,
+        mut by_q: Bundle<S>,
+    ) -> (Bundle<S>, Bundle<S>) {
         for &[thickness, top, bottom] in &self.graded {
-            let (upper, lower) = (cosine(p, top), cosine(p, bottom));
+            let (upper, lower) =
+                ((q - top.square()).real_sqrt(), (q - bottom.square()).real_sqrt());
             let part = thickness * (top + bottom) / ((upper + lower) * upper * lower);
-            over_p += part * upper * lower;
-            by_p += part;
+            distance += part * upper * lower;
+            by_q = part.mul_add(-0.5, by_q);
         }
-        Crossing { distance: over_p * p, by_p, bend: bend * p * 1.5, uniform_time }
+        (distance, by_q)
     }
 
     /// The time spent in the layers that have a gradient.
