@@ -113,6 +113,22 @@ def test_gauss_newton_finds_scipys_minimum(rng, loss, scale):
     assert_allclose(fit.model, peer.x, rtol=1e-4)
 
 
+def test_a_sparse_jacobian_reaches_the_same_minimum(rng):
+    kernel = rng.uniform(size=(120, 30)) * (rng.uniform(size=(120, 30)) < 0.2)
+    data = np.exp(kernel @ rng.normal(0, 0.2, 30)) + rng.normal(0, 0.02, 120)
+    smooth = inverse.smoothing(np.arange(30), 3.0)
+
+    def forward(m):
+        return np.exp(kernel @ m), sparse.csr_array(np.exp(kernel @ m)[:, None] * kernel)
+
+    fit = inverse.gauss_newton(forward, np.zeros(30), data, 0.02, [smooth], tolerance=1e-10)
+    peer = optimize.least_squares(
+        lambda m: np.append((forward(m)[0] - data) / 0.02, smooth.matrix @ m), np.zeros(30)
+    )
+    assert fit.converged
+    assert_allclose(fit.model, peer.x, atol=1e-5)
+
+
 def test_the_l_curve_corner_is_where_the_curve_bends_most(rng):
     x = np.linspace(0, 1, 60)
     kernel, truth = np.exp(-(((x[:, None] - x) / 0.08) ** 2)), np.sin(6 * x)

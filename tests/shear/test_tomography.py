@@ -85,6 +85,48 @@ def test_splitting_that_all_events_share_draws_a_warning(delays):
         shear.invert(table, **COARSE)
 
 
+def test_checkers_of_either_sign_leave_no_uniform_anisotropy(delays):
+    def shared_splitting(**options):
+        means = []
+        for sign in (1, -1):
+            truth = shear.checkerboard(GRID, size=150, anisotropy=sign * 0.03, axis_azimuth=35)
+            result = shear.invert(times_of(truth, delays), error_floor=0.1, **COARSE, **options)
+            means.append(
+                result.terms.query("owner == 'event' and term == 'splitting'")["value"].mean()
+            )
+        return abs(np.mean(means))
+
+    assert shared_splitting() < 0.05 < shared_splitting(update_derivatives=True)
+
+
+def test_weak_damping_recovers_strong_anisotropy_beyond_the_linear_step(delays):
+    mesh = shear.Mesh(NODES[::3], NODES[::3], (40, 240), GRID.origin)
+    table = times_of(
+        shear.checkerboard(mesh, size=216, layers=1, anisotropy=0.05, axis_azimuth=35), delays
+    )
+
+    def fit(weight, **options):
+        fields, kinds = ("velocity", "anisotropy"), ("damping", "smoothing")
+        weights = {f"{field}_{kind}": weight for field in fields for kind in kinds}
+        return shear.invert(
+            table.assign(sigma=0),
+            mesh=mesh,
+            axis_azimuth=35,
+            error_floor=0.05,
+            **weights,
+            **options,
+        )
+
+    with pytest.warns(fx.FastaxisWarning) as caught:
+        linear = fit(0.1, max_iterations=1)
+    assert "not converged" in str(caught[0].message)
+    for iterated in (fit(0.1), fit(0.1, update_derivatives=True)):
+        assert iterated.converged
+        assert iterated.rms < linear.rms / 20
+    with pytest.raises(fx.InputError, match="raise the damping"):
+        fit(0.001)
+
+
 def test_station_terms_take_a_late_station(delays):
     table = delays.delays
     late = (table["station"] == "SY.S03") & (table["kind"] != "splitting")

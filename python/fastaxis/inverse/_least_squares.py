@@ -65,7 +65,6 @@ class LeastSquares:
                     f"the constraint {constraint.name!r} has {constraint.matrix.shape[1]} columns "
                     f"for {self.size} unknowns; see Constraint.placed"
                 )
-        self._weighted: Any = _diagonal(1 / self.sigma) @ self.kernel
         self._soft, self._soft_target = self._stack(exact=False)
         self._exact, self._exact_target = self._stack(exact=True)
         self._iterative = is_sparse and self.size > _DIRECT_LIMIT and not len(self._exact_target)
@@ -138,6 +137,10 @@ class LeastSquares:
         empty = sparse.csr_array((0, self.size))
         matrix = sparse.csr_array(sparse.vstack([empty, *(c.matrix for c in chosen)]))
         return matrix, np.concatenate([np.empty(0), *(c.target for c in chosen)])
+
+    @cached_property
+    def _weighted(self) -> Any:
+        return _diagonal(1 / self.sigma) @ self.kernel
 
     @cached_property
     def _data_normal(self) -> Floats:

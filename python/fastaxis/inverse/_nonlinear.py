@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from fastaxis import _checks
 from fastaxis._checks import Floats
 from fastaxis.errors import InputError
+from fastaxis.inverse._conjugate import ConjugateSteps
 from fastaxis.inverse._constraints import Constraint
 from fastaxis.inverse._least_squares import LeastSquares
 
@@ -66,7 +68,8 @@ def gauss_newton(
     """Minimise Σ loss((g(m) − d)/σ) plus the misfit of the constraints on m.
 
     Each step solves the linearised problem for the model itself (Russell 2021, 1.8-1.10), and is
-    halved until the misfit falls.
+    halved until the misfit falls. With a sparse Jacobian and no exact constraint, steps come from
+    conjugate gradients.
 
     Parameters
     ----------
@@ -95,15 +98,23 @@ def gauss_newton(
             f"the starting model predicts no datum {np.argmin(np.isfinite(predicted))}"
         )
     history, converged = [objective(model, predicted)], False
+    iterative = sparse.issparse(jacobian) and not exact
+    gradients = ConjugateSteps(constraints, len(model)) if iterative else None
     while True:
         weights = robust_loss((predicted - observed) / sigmas, loss)[1]
         shifted = observed - predicted + jacobian @ model
         problem = LeastSquares(jacobian, shifted, sigmas / np.sqrt(weights), constraints)
         if converged or len(history) > max_iterations:
             break
-        step = problem.model - model
+        if gradients is None:
+            step = problem.model - model
+        else:
+            precision = problem.sigma**-2
+            step = gradients.step(
+                jacobian, precision, observed - predicted, model, history[-1], tolerance / 100
+            )
         enough = tolerance * (1 + history[-1])
-        expected = history[-1] - objective(problem.model, predicted + jacobian @ step)
+        expected = history[-1] - objective(model + step, predicted + jacobian @ step)
         for halving in range(_HALVINGS):
             trial = model + step / 2**halving
             try:

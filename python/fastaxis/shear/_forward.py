@@ -53,28 +53,37 @@ class Forward:
 
     def __call__(self, mean: Floats, half: Floats) -> tuple[Floats, sparse.csr_array]:
         """Return the times (s), and their derivatives by `mean` and then by `half`."""
-        x, y = speeds(mean, half)
-        times, blocks = zip(
-            *(self._block(x, y, slice(i, i + _BLOCK)) for i in range(0, len(self.ray), _BLOCK))
-        )
+        times, blocks = self._blocks(mean, half, derivatives=True)
         return np.concatenate(times), sparse.csr_array(sparse.vstack(blocks, format="csr"))
 
-    def _block(self, x: Floats, y: Floats, rows: slice) -> tuple[Floats, Any]:
+    def times(self, mean: Floats, half: Floats) -> Floats:
+        return np.concatenate(self._blocks(mean, half, derivatives=False)[0])
+
+    def _blocks(self, mean: Floats, half: Floats, *, derivatives: bool) -> list[Any]:
+        x, y = speeds(mean, half)
+        parts = (slice(first, first + _BLOCK) for first in range(0, len(self.ray), _BLOCK))
+        return list(zip(*(self._block(x, y, rows, derivatives) for rows in parts)))
+
+    def _block(self, x: Floats, y: Floats, rows: slice, wanted: bool) -> tuple[Floats, Any]:
         kernel = self.kernels[self.ray[rows]]
         node, count = kernel.indices, kernel.shape[0]
         row = np.repeat(np.arange(count), np.diff(kernel.indptr))
         layer = node // (len(x) // len(self._reference))
         seconds = kernel.data / self._reference[layer]
         time, by_x, by_y = np.zeros((3, len(node)))
+        x, y = x[node], y[node]
         for share, w in zip(self._shares[rows].T, self._mixing):
             if share.any():
                 weight = seconds * share[row]
-                value, dx, dy = slowness(x[node], y[node], w[rows][row, layer])
+                value, dx, dy = slowness(x, y, w[rows][row, layer])
                 time += weight * (value - 1)
-                by_x += weight * dx
-                by_y += weight * dy
-        by_x *= x[node] ** 2
-        by_y *= y[node] ** 2
+                if wanted:
+                    by_x += weight * dx
+                    by_y += weight * dy
+        if not wanted:
+            return np.bincount(row, time, count), None
+        by_x *= x**2
+        by_y *= y**2
         derivatives = [
             sparse.csr_array((values, node, kernel.indptr), shape=kernel.shape)
             for values in (by_y + by_x, by_y - by_x)
@@ -120,4 +129,4 @@ def predict(
     """
     data = read_delays(delays)
     check_kinds(data, anisotropic=bool(model.anisotropy.any()))
-    return Forward(model, data, fresnel_fraction, threads)(*fields(model))[0]
+    return Forward(model, data, fresnel_fraction, threads).times(*fields(model))

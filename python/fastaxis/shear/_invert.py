@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from fastaxis.shear._kernels import FRESNEL_FRACTION
 from fastaxis.shear._mesh import DEPTHS, Mesh
 from fastaxis.shear._model import ShearModel
 from fastaxis.shear._problem import Problem
-from fastaxis.shear._solver import Fit, minimise
+from fastaxis.shear._solver import Fit, solve
 from fastaxis.shear._velocities import VP_VS
 
 #: Beyond this |α|, the approximate velocities are wrong by over 0.3%.
@@ -98,6 +97,7 @@ def invert(
     vp_vs: float = VP_VS,
     earth_model: str | None = None,
     loss: str = "squared",
+    update_derivatives: bool = False,
     max_iterations: int = 20,
     threads: int | None = None,
 ) -> Tomography:
@@ -155,14 +155,18 @@ def invert(
         or iasp91.
     loss
         "squared", or "huber" or "cauchy" to weigh down outliers.
+    update_derivatives
+        Whether each step takes its derivatives at the current model, as in the paper. That biases
+        the mean anisotropy, so by default they stay those of the reference Earth. The times are
+        those of the current model in either case.
     max_iterations
-        The most steps. They end sooner once the misfit falls by less than 1%.
+        The most steps. They end sooner once the misfit changes by less than 0.2%.
     """
     options = dict(locals())
     del options["delays"]
     problem = Problem(delays, options)
-    about = None if squeeze_depth is None else _solve(problem, bottom=squeeze_depth)[0]
-    result = _result(problem, *_solve(problem, about=about))
+    about = None if squeeze_depth is None else solve(problem, bottom=squeeze_depth).nodes
+    result = _result(problem, solve(problem, about=about))
     if not result.converged:
         warn(f"the inversion had not converged after {result.iterations} iterations")
     if (strongest := np.abs(result.anisotropy).max()) > 2 * _ACCURATE_ANISOTROPY:
@@ -215,9 +219,9 @@ def squeeze_tests(delays: Any, squeeze_depths: Sequence[float], **options: Any) 
     problem, rows = _problem(delays, options), []
     volumes = problem.mesh.volumes.ravel()
     for depth in _checks.floats("squeeze_depths", squeeze_depths).ravel():
-        shallow, first = _solve(problem, bottom=depth)
-        nodes, second = _solve(problem, about=shallow)
-        power = nodes.reshape(2, -1) ** 2 * volumes
+        first = solve(problem, bottom=depth)
+        second = solve(problem, about=first.nodes)
+        power = second.nodes.reshape(2, -1) ** 2 * volumes
         deep = power[:, problem.nodes_above(depth) :].sum(1) / np.maximum(power.sum(1), 1e-300)
         fits = (_variance_reduction(problem, fit.predicted)["all"] for fit in (first, second))
         rows.append((depth, *fits, *deep))
@@ -233,27 +237,9 @@ def _problem(delays: Any, options: dict[str, Any]) -> Problem:
     return Problem(delays, defaults | options)
 
 
-def _solve(
-    problem: Problem, *, bottom: float | None = None, about: Floats | None = None
-) -> tuple[Floats, Fit]:
-    """Both fields at the nodes, and the fit that gave them."""
-    if bottom is not None:
-        _checks.number("squeeze_depth", bottom, *problem.mesh.depth[[0, -1]], unit="km")
-    basis = problem.basis(np.inf if bottom is None else bottom)
-    fit = minimise(
-        partial(problem.evaluate, basis),
-        problem.observed,
-        problem.sigma,
-        problem.constraints(basis, about),
-        problem.options["loss"],
-        problem.options["max_iterations"],
-    )
-    return basis @ fit.model[: basis.shape[1]], fit
-
-
-def _result(problem: Problem, nodes: Floats, fit: Fit) -> Tomography:
+def _result(problem: Problem, fit: Fit) -> Tomography:
     frame = problem.frame
-    x, y = speeds(*nodes.reshape(2, *frame.mesh.shape))
+    x, y = speeds(*fit.nodes.reshape(2, *frame.mesh.shape))
     weight = np.sqrt(fit.weights) / problem.sigma
     priors = problem.options["event_splitting"]
     given = {"event_splitting": None if priors is None else problem.priors.to_dict()}
@@ -266,10 +252,10 @@ def _result(problem: Problem, nodes: Floats, fit: Fit) -> Tomography:
         frame.earth_model,
         hit_quality(frame, problem.forward.rays, problem.options["threads"]),
         problem.data.assign(predicted=fit.predicted, weight=weight).reset_index(drop=True),
-        problem.terms.assign(value=fit.model[len(fit.model) - len(problem.terms) :]),
+        problem.terms.assign(value=fit.terms),
         _variance_reduction(problem, fit.predicted),
         fit.iterations,
-        bool(fit.converged),
+        fit.converged,
         _checks.settings({**problem.options, **given}, "mesh", "threads"),
     )
 

@@ -67,6 +67,11 @@ class Problem:
     def nodes_above(self, bottom: float) -> int:
         return int(np.sum(self.mesh.depth <= bottom)) * len(self.mesh.y) * len(self.mesh.x)
 
+    def predict(self, basis: sparse.csr_array, unknowns: Floats) -> Floats:
+        count = basis.shape[1]
+        times = self.forward.times(*np.split(basis @ unknowns[:count], 2))
+        return times + self.statics @ unknowns[count:]
+
     def evaluate(self, basis: sparse.csr_array, unknowns: Floats) -> tuple[Floats, Any]:
         """The predicted data and their Jacobian."""
         count = basis.shape[1]

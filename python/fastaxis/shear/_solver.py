@@ -1,31 +1,25 @@
-"""Gauss-Newton steps by conjugate gradients, for Jacobians of many millions of entries.
-
-:func:`fastaxis.inverse.gauss_newton` solves for the whole model from zero, to full precision, at
-every step. Solving for the step, and only as far as the misfit still falls, is many times faster.
-"""
+"""The iteration of the tomographic problem."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from fastaxis import _checks
+from fastaxis import _checks, inverse
 from fastaxis._checks import Floats
 from fastaxis.errors import InputError
-from fastaxis.inverse import Constraint, robust_loss
+from fastaxis.shear._problem import Problem
 
-#: The iteration ends when a step lowers the misfit by less than this share.
-_TOLERANCE = 0.01
-#: A step is solved once this many gradients have together lowered the misfit by under this share.
-_RECENT, _STEP_TOLERANCE = 10, 2e-5
-_HALVINGS = 10
+#: The iteration ends when a step changes the misfit by less than this share.
+_TOLERANCE = 0.002
 
 
 class Fit(NamedTuple):
-    model: Floats
+    #: Both fields at every node.
+    nodes: Floats
+    terms: Floats
     predicted: Floats
     #: The factor by which a robust loss reduced each datum's weight.
     weights: Floats
@@ -33,73 +27,51 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def minimise(
-    forward: Callable[[Floats], tuple[Floats, Any]],
-    data: Floats,
-    sigma: Floats,
-    constraints: Sequence[Constraint],
-    loss: str,
-    max_iterations: int,
-) -> Fit:
-    """Minimise the loss of the data plus the constraints' misfit, starting from a model of zeros."""
-    rows = sparse.csr_array(sparse.vstack([c.matrix for c in constraints]))
-    target, prior = np.concatenate([c.target for c in constraints]), sparse.csr_array(rows.T @ rows)
-
-    def misfit(model: Floats, predicted: Floats) -> float:
-        penalty = np.sum((rows @ model - target) ** 2)
-        return float(robust_loss((predicted - data) / sigma, loss)[0].sum() + penalty)
-
-    model = np.zeros(rows.shape[1])
-    predicted, jacobian = forward(model)
-    value, iterations, converged = misfit(model, predicted), 0, False
-    while not converged and iterations < _checks.whole("max_iterations", max_iterations, 1):
-        weights = robust_loss((predicted - data) / sigma, loss)[1] / sigma**2
-        downhill = jacobian.T @ (weights * (data - predicted)) + rows.T @ (target - rows @ model)
-        step, gain = _step(jacobian, weights, prior, downhill, value)
-        iterations += 1
-        for halving in range(_HALVINGS):
-            trial = model + step / 2**halving
-            try:
-                outcome = forward(trial)
-            except InputError:
-                continue
-            if (lower := misfit(trial, outcome[0])) <= value:
-                converged = max(gain, value - lower) < _TOLERANCE * (1 + lower)
-                model, (predicted, jacobian), value = trial, outcome, lower
-                break
-        else:
-            converged = gain < _TOLERANCE * (1 + value)
-            break
-    weights = robust_loss((predicted - data) / sigma, loss)[1]
-    return Fit(model, predicted, weights, iterations, converged)
+def solve(problem: Problem, *, bottom: float | None = None, about: Floats | None = None) -> Fit:
+    """Fit the nodes above `bottom`, with penalties on their departure from the values `about`."""
+    if bottom is not None:
+        _checks.number("squeeze_depth", bottom, *problem.mesh.depth[[0, -1]], unit="km")
+    basis = problem.basis(np.inf if bottom is None else bottom)
+    limit = _checks.whole("max_iterations", problem.options["max_iterations"], 1)
+    minimise = partial(
+        inverse.gauss_newton,
+        data=problem.observed,
+        sigma=problem.sigma,
+        constraints=problem.constraints(basis, about),
+        loss=problem.options["loss"],
+        tolerance=_TOLERANCE,
+    )
+    start = np.zeros(basis.shape[1] + len(problem.terms))
+    if problem.options["update_derivatives"]:
+        fit = minimise(partial(problem.evaluate, basis), start, max_iterations=limit)
+        outcome = fit.predicted, fit.weights, len(fit.objective) - 1, bool(fit.converged)
+        model = fit.model
+    else:
+        model, outcome = _with_fixed_derivatives(problem, basis, minimise, start, limit)
+    return Fit(basis @ model[: basis.shape[1]], model[basis.shape[1] :], *outcome)
 
 
-def _step(
-    jacobian: Any, weights: Floats, prior: Any, downhill: Floats, misfit: float
-) -> tuple[Floats, float]:
-    """Solve (JᵀWJ + prior) step = downhill, and return the step and the fall in misfit it promises."""
-    # Single precision halves the memory traffic; the next step mends its errors.
-    values, layout = jacobian.data.astype(np.float32), (jacobian.indices, jacobian.indptr)
-    single = sparse.csr_array((values, *layout), shape=jacobian.shape)
-    squares = sparse.csr_array((values**2, *layout), shape=jacobian.shape)
-    transposed, weights = single.T, weights.astype(np.float32)
-    diagonal = squares.T @ weights + prior.diagonal()
-    step, residual, direction = np.zeros_like(downhill), downhill.copy(), downhill / diagonal
-    size, gains = residual @ direction, []
-    for _ in range(4 * len(step)):
-        if size <= 1e-24 * (1 + misfit):
-            break
-        change = (
-            transposed @ (weights * (single @ direction.astype(np.float32))) + prior @ direction
-        )
-        length = size / (direction @ change)
-        step += length * direction
-        residual -= length * change
-        gains.append(length * size)
-        misfit -= gains[-1]
-        if sum(gains[-_RECENT:]) < _STEP_TOLERANCE * max(misfit, 1e-3):
-            break
-        scaled = residual / diagonal
-        previous, size = size, residual @ scaled
-        direction = scaled + size / previous * direction
-    return step, float(sum(gains))
+def _with_fixed_derivatives(
+    problem: Problem, basis: Any, minimise: Any, model: Floats, limit: int
+) -> tuple[Floats, tuple[Floats, Floats, int, bool]]:
+    """Solve the linear problem again and again, for data less the last model's nonlinear times.
+
+    Anisotropy changes the derivatives, so with updated ones the fit would gain by a false uniform
+    anisotropy that lets weaker anomalies explain the same times.
+    """
+    jacobian = problem.evaluate(basis, model)[1]
+    nonlinear, share, last, count, settled = np.zeros(len(problem.observed)), 1.0, np.inf, 0, False
+    while not settled and count < limit:
+        fit = minimise(lambda m, known=nonlinear: (jacobian @ m + known, jacobian), model)
+        model, count = fit.model, count + 1
+        try:
+            predicted = problem.predict(basis, model)
+        except InputError as error:
+            remedy = "raise the damping, or set `update_derivatives`"
+            raise InputError(f"the model ran away ({error}); {remedy}") from None
+        change = predicted - fit.predicted
+        size = np.sum(fit.weights * (change / problem.sigma) ** 2)
+        settled = count > 1 and bool(size < _TOLERANCE * (1 + fit.objective[-1]))
+        share /= 2 if size > last else 1
+        nonlinear, last = nonlinear + share * change, size
+    return model, (predicted, fit.weights, count, settled and bool(fit.converged))
