@@ -15,6 +15,8 @@ from fastaxis import maps
 from fastaxis.inverse import angle_difference
 from fastaxis.maps._basis import Basis
 from fastaxis.maps._evidence import Posterior, Problem
+from fastaxis.maps._kernels import rays
+from fastaxis.maps._paths import Geometry
 from fastaxis.maps._period import Design, _Model
 from fastaxis.maps._regions import label_regions
 
@@ -215,17 +217,35 @@ def test_bad_settings_are_named(options, message):
 def test_yunnan_resembles_the_published_map_and_predicts_held_out_paths(shared):
     folder = shared / "data" / "phasevel_yunnan"
     paths = maps.read_paths(folder / "paths.csv").query("period == 20")
-    theirs = pd.read_csv(folder / "authors_maps.csv")
-    theirs = theirs.query("period_s == 20 and 23 <= lat <= 27 and 99.5 <= lon <= 103.5")
-    ours = maps.invert(paths, 0.5).to_xarray().sel(period=20)
-    ours = ours.sel(
-        latitude=xr.DataArray(theirs.lat.values), longitude=xr.DataArray(theirs.lon.values)
+    published = pd.read_csv(folder / "authors_maps.csv").query("period_s == 20")
+    theirs = published.query("23 <= lat <= 27 and 99.5 <= lon <= 103.5")
+    middle = {
+        "latitude": xr.DataArray(theirs.lat.values),
+        "longitude": xr.DataArray(theirs.lon.values),
+    }
+
+    def correlation(result):
+        return np.corrcoef(result.to_xarray().velocity[0].sel(middle), theirs.c_iso_km_s)[0, 1]
+
+    joint = maps.invert(paths, 0.5)
+    turn = angle_difference(
+        joint.to_xarray().fast_azimuth[0].sel(middle).values, theirs.fast_deg.values, 2
     )
-    # Their map is predicted from a 3-D model of all periods; docs/maps.md discusses the gap.
-    correlation = np.corrcoef(ours.velocity, theirs.c_iso_km_s)[0, 1]
-    turn = np.abs(angle_difference(ours.fast_azimuth.values, theirs.fast_deg.values, 2))
-    assert correlation > 0.85
-    assert np.median(turn) < 25
+    assert np.median(np.abs(turn)) < 25
+    # Anisotropy trades off against velocity, and the two inversions find different strengths of it.
+    # Given the published anisotropy, the velocities must agree more closely.
+    assert correlation(joint) > 0.85
+    cosine, sine, speed = (
+        published.pivot(index="lat", columns="lon", values=name)
+        for name in ("a_cos2_km_s", "a_sin2_km_s", "c_iso_km_s")
+    )
+    geometry, grid = Geometry.of(paths), maps.Grid(speed.index, speed.columns)
+    advance = sum(
+        rays(geometry, grid, 2, phase, threads=1) @ (term / speed**2).to_numpy().ravel()
+        for phase, term in ((0, cosine), (90, sine))
+    )
+    isotropic = paths.assign(velocity=length(paths) / (length(paths) / paths.velocity + advance))
+    assert correlation(maps.invert(isotropic, 0.5, anisotropy="none")) > 0.9
 
     held = np.random.default_rng(1).permutation(len(paths)) < len(paths) / 5
 
