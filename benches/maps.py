@@ -124,7 +124,7 @@ def shear():
     )
     start = time.perf_counter()
     with ProcessPoolExecutor(2) as pool:
-        model = maps.invert_shear(phase, margin.model, spacing=0.42, executor=pool)
+        model = maps.invert_vs(phase, margin.model, spacing=0.42, executor=pool)
     elapsed, nodes = time.perf_counter() - start, np.count_nonzero(model.tried)
     cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     print(

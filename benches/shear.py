@@ -39,7 +39,7 @@ def delays(events: int) -> tuple[shear.Mesh, pd.DataFrame]:
 def tomography(events: int) -> None:
     mesh, table = delays(events)
     rays, start = table.drop_duplicates(["event", "station"]), time.process_time()
-    shear.fresnel_kernels(mesh, rays, threads=1)
+    shear.kernel_matrix(mesh, rays, threads=1)
     middle = time.process_time()
     result = shear.invert(table, mesh=mesh, axis_azimuth=0, threads=1)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

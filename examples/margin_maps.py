@@ -31,10 +31,10 @@ pair = {"lat1": [lat1], "lon1": [lon1], "lat2": [lat2], "lon2": [lon2]}
 kernel = fx.maps.kernel_matrix(pair, grid, 13, velocity, kernel="eikonal")
 fx.plot.path_kernel(kernel, grid).savefig(out / "kernel.png")
 
-board = fx.maps.checkerboard(maps, size=1.2)
-fx.plot.recovery(board, 20).savefig(out / "checkerboard.png")
+board = fx.maps.checkerboard_test(maps, size=1.2)
+fx.plot.map_recovery(board, 20).savefig(out / "checkerboard.png")
 
-shear = fx.maps.invert_shear(maps, margin.model, spacing=0.5, samples=15, cache=out / "nodes")
+shear = fx.maps.invert_vs(maps, margin.model, spacing=0.5, samples=15, cache=out / "nodes")
 shear.save(out / "shear_velocity.nc")
-fx.plot.depth_slices(shear, [10, 20, 40]).savefig(out / "slices.png")
-fx.plot.shear_section(shear, *margin.stations[[7, 13]]).savefig(out / "section.png")
+fx.plot.vs_slices(shear, [10, 20, 40]).savefig(out / "slices.png")
+fx.plot.vs_section(shear, *margin.stations[[7, 13]]).savefig(out / "section.png")

@@ -10,6 +10,7 @@ from fastaxis._checks import Floats
 
 #: km; the mean radius, for methods that take the Earth as a sphere.
 EARTH_RADIUS = 6371.0
+KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 
 
 @cache

@@ -74,7 +74,7 @@ def test_sigma_weights_the_paths():
     paths = uniform_paths()
     paths["sigma"] = np.where(paths.index < 40, 1.0, 0.005)
     paths.loc[:39, "velocity"] += 0.4
-    found = maps.invert(paths, 0.5, kernel="ray", anisotropy="uniform", reject=None)
+    found = maps.invert(paths, 0.5, kernel="ray", anisotropy="uniform", outlier_limit=None)
     assert found.velocity.mean() == pytest.approx(4, abs=0.01)
 
 
@@ -171,10 +171,10 @@ def test_evidence_prefers_the_true_kind_of_anisotropy(turning):
 
 
 def test_large_checkers_return_and_small_ones_do_not(smooth):
-    large, small = (maps.checkerboard(smooth, size, kernel="analytic") for size in (2.0, 0.5))
+    large, small = (maps.checkerboard_test(smooth, size, kernel="analytic") for size in (2.0, 0.5))
     assert large.correlation[0] > 0.85
     assert small.correlation[0] < 0.5
-    assert len(fx.plot.recovery(large).axes) == 4
+    assert len(fx.plot.map_recovery(large).axes) == 4
 
 
 def test_maps_survive_files_and_open_in_xarray(smooth, tmp_path):
@@ -255,9 +255,9 @@ def test_yunnan_resembles_the_published_map_and_predicts_held_out_paths(shared):
             np.mean((length(paths[held]) * (1 / velocity - 1 / paths.velocity[held])) ** 2)
         )
 
-    plain = {"kernel": "ray", "anisotropy": "none", "iterations": 1, "noise": 1, "smoothing": 2}
+    plain = {"kernel": "ray", "anisotropy": "none", "max_iterations": 1, "noise": 1, "smoothing": 2}
     best = min(
-        misfit(variation=v, reject=r, **plain)
+        misfit(variation=v, outlier_limit=r, **plain)
         for v in (0.01, 0.02, 0.04, 0.08, 0.16)
         for r in (None, 4)
     )

@@ -178,7 +178,6 @@ def test_swiss_pair_from_its_day_files(swiss, component, wave, expected):
         result = method(
             spectra, component, [6, 10, 12, 15, 20, 30], folder / f"starting_curve_{wave}.csv"
         )
-        print(component, method.__name__, result.velocity[0, 1:5] / expected - 1)
         assert_allclose(result.velocity[0, 1:5], expected, rtol=0.015)
 
 

@@ -112,6 +112,5 @@ def test_cascadia_station(shared, day, obstools):
         np.median(10 * np.log10(pieces[0] / pieces[1])),
         10 * np.log10(pieces[0].sum() / pieces[1].sum()),
     )
-    print(f"day {day}: median {median:.1f} dB, whole day {whole:.1f} dB")
     assert median > obstools - 1 and whole > 5
     assert_allclose(obs.transfer_functions(stream).tilt_direction, 147, atol=10)

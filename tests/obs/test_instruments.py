@@ -31,10 +31,6 @@ def test_earthquakes_orient_and_flag_miswired_sensors(seafloor, seafloor_spectra
     with pytest.warns(fx.FastaxisWarning, match="S03: horizontals swapped"):
         result = obs.orient_from_earthquakes(stream, seafloor.stations, seafloor.events)
     table = result.corrections.set_index("station")
-    print(
-        "earthquakes:",
-        abs(inverse.angle_difference(table["azimuth"].to_numpy(), true.to_numpy())).max(),
-    )
     assert_allclose(
         inverse.angle_difference(table["azimuth"].to_numpy(), true.to_numpy()), 0, atol=2
     )
@@ -64,7 +60,6 @@ def test_noise_orients_sensors():
     table = obs.orient_from_noise(miswired(array.stream), array.stations).corrections
     true = array.faults["azimuth"] + array.faults["station"].map({"S03": 90, "S05": 180}).fillna(0)
     errors = inverse.angle_difference(table["azimuth"], true)
-    print("noise:", abs(errors).max())
     assert_allclose(errors, 0, atol=2)
     assert list(table["station"][table["flag"] != ""]) == ["XX.S03", "XX.S04"]
 

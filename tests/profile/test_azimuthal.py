@@ -66,7 +66,6 @@ def test_bounds_hold_the_resolved_truth_as_often_as_they_claim(truth, exact):
                 for n, level in names
             ]
         )
-    print("coverage of G and its azimuth:", np.mean(hits, axis=0))
     assert_allclose(np.mean(hits, axis=0), [0.68, 0.68, 0.95, 0.95], atol=0.06)
 
 

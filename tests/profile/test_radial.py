@@ -111,7 +111,6 @@ def test_bounds_hold_the_resolved_truth_68_percent_of_the_time(exact):
                 for n in ("vsv", "xi")
             ]
         )
-    print("coverage of vsv and xi:", np.mean(hits, axis=0))
     assert_allclose(np.mean(hits, axis=0), 0.68, atol=0.09)
 
 

@@ -49,7 +49,7 @@ def test_kernels_are_centred_on_taups_ray(fraction):
     station = {"latitude": 60.3, "longitude": 11.5}
     rays = ray(**station, back_azimuth=250, slowness=arrival.ray_param_sec_degree)
     kernel = (
-        shear.fresnel_kernels(mesh, rays, fresnel_fraction=fraction).toarray().reshape(mesh.shape)
+        shear.kernel_matrix(mesh, rays, fresnel_fraction=fraction).toarray().reshape(mesh.shape)
     )
     speed = shear.ShearModel.on(mesh).reference_velocity[:, None, None]
     assert np.sum(kernel / speed) == pytest.approx(
@@ -64,7 +64,7 @@ def test_kernels_are_centred_on_taups_ray(fraction):
 def test_the_kernel_has_the_shape_of_the_fresnel_zone():
     mesh = shear.Mesh(NODES, NODES, [150, 151], (0, 0))
     kernel = (
-        shear.fresnel_kernels(mesh, ray(), fresnel_fraction=1)
+        shear.kernel_matrix(mesh, ray(), fresnel_fraction=1)
         .toarray()
         .reshape(mesh.shape)
         .sum(axis=0)
@@ -72,7 +72,7 @@ def test_the_kernel_has_the_shape_of_the_fresnel_zone():
     squared = (NODES**2 + NODES[:, None] ** 2) * (6220.5 / 6371) ** 2 / (4.506 * 10 * 150.5)
     expected = np.sin(np.pi * squared) * (squared < 1)
     assert np.abs(kernel - expected / expected.sum()).sum() < 0.06
-    tilted = shear.fresnel_kernels(mesh, ray(slowness=14, back_azimuth=90)).toarray()
+    tilted = shear.kernel_matrix(mesh, ray(slowness=14, back_azimuth=90)).toarray()
     weights = tilted.reshape(mesh.shape).sum(axis=0)
     east, north = (np.cov(NODES, aweights=weights.sum(axis), ddof=0) for axis in (0, 1))
     assert north / east == pytest.approx(1 - (14 / 111.195 * 4.506 * 6371 / 6220.5) ** 2, rel=0.01)
@@ -90,10 +90,10 @@ def random_data(count):
 def test_threads_change_nothing_and_stray_rays_keep_their_length():
     data = random_data(90)
     mesh = shear.Mesh.around(data["latitude"], data["longitude"])
-    one, two = (shear.fresnel_kernels(mesh, data, threads=n) for n in (1, 2))
+    one, two = (shear.kernel_matrix(mesh, data, threads=n) for n in (1, 2))
     assert (one != two).nnz == 0
     with pytest.warns(fx.FastaxisWarning, match="leave the sides"):
-        narrow = shear.fresnel_kernels(shear.Mesh([-9, 21], [-9, 21], mesh.depth, (0, 0)), data)
+        narrow = shear.kernel_matrix(shear.Mesh([-9, 21], [-9, 21], mesh.depth, (0, 0)), data)
     np.testing.assert_allclose(narrow.sum(axis=1), one.sum(axis=1))
 
 
@@ -134,7 +134,7 @@ def test_bad_geometry():
         ({"period": np.nan}, "needs a period"),
     ]:
         with pytest.raises(fx.InputError, match=message):
-            shear.fresnel_kernels(mesh, ray(**changes))
+            shear.kernel_matrix(mesh, ray(**changes))
     with pytest.raises(fx.InputError, match="rising"):
         shear.Mesh([0, 0], NODES, [40, 700], (0, 0))
     with pytest.raises(fx.InputError, match="fractions"):

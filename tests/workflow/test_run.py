@@ -125,7 +125,6 @@ def test_the_demo_recovers_its_earth(tmp_path, seed):
             abs(terms["amplitude"] - true[f"amplitude_{order}"]).max(),
             abs(turns).max(),
         ]
-        print(seed, wave, mode, np.round(errors, 4))
         assert (np.array(errors) < [0.003, 0.003, 5]).all()
     depths = [20, 50, 100, 170]
     found, true = results["profile"].at(depths), earth.at(depths)

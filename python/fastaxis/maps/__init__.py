@@ -1,30 +1,30 @@
 """Maps of phase velocity and azimuthal anisotropy, and the 3-D shear velocity beneath them."""
 
-from fastaxis.maps._appraisal import Recovery, checkerboard, compare_anisotropy, recover
+from fastaxis.maps._appraisal import Recovery, checkerboard_test, compare_anisotropy, recovery_test
 from fastaxis.maps._fields import eikonal_times, membrane_delays, membrane_times
 from fastaxis.maps._grid import Grid
 from fastaxis.maps._invert import invert
 from fastaxis.maps._kernels import kernel_matrix
 from fastaxis.maps._paths import read_paths
 from fastaxis.maps._result import PhaseMaps
-from fastaxis.maps._shear import ShearModel, invert_shear
 from fastaxis.maps._starting import local_models, spread_line
+from fastaxis.maps._vs import VsModel, invert_vs
 
 __all__ = [
     "Grid",
     "PhaseMaps",
     "Recovery",
-    "ShearModel",
-    "checkerboard",
+    "VsModel",
+    "checkerboard_test",
     "compare_anisotropy",
     "eikonal_times",
     "invert",
-    "invert_shear",
+    "invert_vs",
     "kernel_matrix",
     "local_models",
     "membrane_delays",
     "membrane_times",
     "read_paths",
-    "recover",
+    "recovery_test",
     "spread_line",
 ]

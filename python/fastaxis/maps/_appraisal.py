@@ -47,7 +47,7 @@ class Recovery(Result):
         )
 
 
-def recover(
+def recovery_test(
     maps: PhaseMaps,
     velocity: ArrayLike,
     amplitude: ArrayLike = 0.0,
@@ -87,26 +87,28 @@ def recover(
         size = fixed["noise"] if noise is None else _checks.number("noise", noise, 0)
         data.append(real._replace(delay=delay + size * real.error * rng.standard_normal(len(rows))))
     table["velocity"] = np.concatenate([one.geometry.distance / one.delay for one in data])
-    design = dataclasses.replace(design, reject=None)
+    design = dataclasses.replace(design, outlier_limit=None)
     recovered = solve_all(design, data, table, [], maps.settings, executor, progress)
     return Recovery(speeds, strength, azimuth, recovered)
 
 
-def checkerboard(
+def checkerboard_test(
     maps: PhaseMaps, size: float, *, anomaly: float = 0.03, amplitude: float = 0.0, **options: Any
 ) -> Recovery:
     """Test the recovery of sinusoidal checkers, each `size` degrees of latitude tall and as wide.
 
     Velocity differs from the starting map by up to the fraction `anomaly`. Anisotropy of up to
     `amplitude` is fast to the north in the fast checkers, and to the east in the slow ones.
-    `options` are those of :func:`recover`.
+    `options` are those of :func:`recovery_test`.
     """
     latitude, longitude = maps.grid.nodes
     size = _checks.number("size", size, 2 * maps.grid.spacing[0], unit="degrees (two cells)")
     east = (longitude - longitude.mean()) * np.cos(np.radians(latitude.mean()))
     pattern = np.cos(np.pi * (latitude - latitude.mean()) / size) * np.cos(np.pi * east / size)
     velocity = maps.start * (1 + _checks.number("anomaly", anomaly, -0.3, 0.3) * pattern)
-    return recover(maps, velocity, amplitude * np.abs(pattern), 90.0 * (pattern < 0), **options)
+    return recovery_test(
+        maps, velocity, amplitude * np.abs(pattern), 90.0 * (pattern < 0), **options
+    )
 
 
 def compare_anisotropy(paths: Table, *, boundary: Any = None, **options: Any) -> pd.DataFrame:
@@ -123,7 +125,7 @@ def compare_anisotropy(paths: Table, *, boundary: Any = None, **options: Any) ->
         raise InputError("every kind of anisotropy is tried; leave `anisotropy` out")
     first = invert(paths, **options)
     kept = first.paths[first.paths["used"]].assign(wave=first.wave, mode=first.mode)
-    options |= {"reject": None, "spacing": None, "grid": first.grid, "periods": None}
+    options |= {"outlier_limit": None, "spacing": None, "grid": first.grid, "periods": None}
     tables = [
         invert(
             kept, anisotropy=kind, boundary=boundary if kind == "regions" else None, **options

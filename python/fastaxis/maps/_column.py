@@ -25,7 +25,7 @@ _SHARPNESS = 10
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """What all nodes share. The fields are the settings of `invert_shear`."""
+    """What all nodes share. The fields are the settings of `invert_vs`."""
 
     periods: Floats
     wave: str
@@ -68,7 +68,7 @@ class _Column:
         moho, bottom = start.moho_depth, method.bottom
         if moho is None or bottom < 1.5 * moho:
             raise InputError(
-                f"each starting model needs a Moho above two thirds of `bottom` ({bottom:g} km), "
+                f"each starting model needs a Moho above two thirds of `max_depth` ({bottom:g} km), "
                 f"but one is {start}"
             )
         self.interfaces = np.array([start.water_depth, start.basement_depth, moho, bottom])

@@ -11,10 +11,9 @@ from scipy import sparse
 
 from fastaxis import _checks
 from fastaxis._checks import Floats
-from fastaxis._geodesy import EARTH_RADIUS
+from fastaxis._geodesy import EARTH_RADIUS, KM_PER_DEGREE
 from fastaxis.errors import InputError
 
-KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 #: Meridians crowd too closely beyond this latitude.
 POLAR_LIMIT = 89.0
 _MAX_NODES = 20_000_000

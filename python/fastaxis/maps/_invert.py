@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from fastaxis import _checks
 from fastaxis._checks import Floats
+from fastaxis._geodesy import KM_PER_DEGREE
 from fastaxis._tasks import run_tasks
 from fastaxis.errors import InputError, TableError, warn
 from fastaxis.inverse import from_harmonic
 from fastaxis.io._tables import Table
-from fastaxis.maps._grid import KM_PER_DEGREE, Grid
+from fastaxis.maps._grid import Grid
 from fastaxis.maps._kernels import KINDS, Kind
 from fastaxis.maps._paths import Geometry, read_paths
 from fastaxis.maps._period import WEIGHTS, Data, Design, Solution, solve
@@ -42,7 +43,7 @@ def invert(
     mode: int | None = None,
     kernel: Kind = "eikonal",
     bandwidth: float = 0.1,
-    iterations: int = 3,
+    max_iterations: int = 3,
     anisotropy: str = "smooth",
     boundary: Any = None,
     anisotropy_spacing: float | None = None,
@@ -53,7 +54,7 @@ def invert(
     smoothing: float | None = None,
     anisotropy_variation: float | None = None,
     anisotropy_smoothing: float | None = None,
-    reject: float | None = 4.0,
+    outlier_limit: float | None = 4.0,
     start: Callable[[Floats, Floats, float], ArrayLike] | None = None,
     grid: Grid | None = None,
     threads: int | None = None,
@@ -84,7 +85,7 @@ def invert(
         "analytic" for straight ones, or "ray" for great circles.
     bandwidth
         The standard deviation of the kernels' band of frequencies, as a fraction.
-    iterations
+    max_iterations
         The most times that kernels are computed.
     anisotropy
         "smooth", "uniform", "regions" (uniform on each side of the boundary) or "none".
@@ -104,7 +105,7 @@ def invert(
         The expected size σ of slowness anomalies as a fraction, and their length ℓ in wavelengths.
     anisotropy_variation, anisotropy_smoothing
         The same for smooth anisotropy.
-    reject
+    outlier_limit
         Paths are outliers beyond this many robust standard deviations; None or 0 keeps all.
     start
         A function of latitude, longitude and period that gives the map (km/s) to start from and
@@ -164,8 +165,10 @@ def make_design(grid: Grid, settings: dict[str, Any], kernel: Kind, threads: int
         () if kind == "none" else (2, 4) if settings["four_theta"] else (2,),
         kernel,
         _checks.number("bandwidth", settings["bandwidth"], 0.02, 0.5),
-        _checks.whole("iterations", settings["iterations"], 1, 50),
-        _checks.number("reject", settings["reject"], 2) if settings["reject"] else None,
+        _checks.whole("max_iterations", settings["max_iterations"], 1, 50),
+        _checks.number("outlier_limit", settings["outlier_limit"], 2)
+        if settings["outlier_limit"]
+        else None,
         _checks.threads(threads),
     )
 
@@ -217,7 +220,7 @@ def solve_all(
     if len(unsettled):
         notes = [
             *notes,
-            f"the maps at {_listed(unsettled)} s were still changing; raise `iterations`",
+            f"the maps at {_listed(unsettled)} s were still changing; raise `max_iterations`",
         ]
     paths = table.reset_index(drop=True).assign(
         residual=np.concatenate([d.delay - s.predicted for d, s in zip(data, solutions)]),

@@ -9,10 +9,11 @@ from scipy import ndimage, sparse
 
 from fastaxis import _checks, _core
 from fastaxis._checks import Floats
+from fastaxis._geodesy import KM_PER_DEGREE
 from fastaxis.errors import InputError
 from fastaxis.io._tables import Table
 from fastaxis.maps._fields import between_stations, eikonal_times, membrane_times
-from fastaxis.maps._grid import KM_PER_DEGREE, Grid
+from fastaxis.maps._grid import Grid
 from fastaxis.maps._paths import Geometry, read_ends
 
 #: The name of a kind of kernel, or a function like `membrane_times`.

@@ -82,10 +82,10 @@ def read_ends(paths: Table) -> pd.DataFrame:
     return read_table(paths, ENDS)
 
 
-def read_paths(paths: Table) -> pd.DataFrame:
+def read_paths(table: Table) -> pd.DataFrame:
     """Read and check a table of phase velocities between stations.
 
     Its columns are `lat1`, `lon1`, `lat2`, `lon2` (degrees), `period` (s) and `velocity` (km/s:
     the WGS84 distance over the phase delay), and optionally `sigma` (km/s), `wave` and `mode`.
     """
-    return read_table(paths, _MEASUREMENTS)
+    return read_table(table, _MEASUREMENTS)

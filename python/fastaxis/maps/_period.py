@@ -48,7 +48,7 @@ class Design:
     kernel: Kind
     bandwidth: float
     iterations: int
-    reject: float | None
+    outlier_limit: float | None
     threads: int | None
 
 
@@ -92,7 +92,9 @@ def solve(design: Design, data: Data) -> Solution:
         if not iteration:
             weights = most_probable(Problem(matrix, residual), model.prior, weights, bounds)
         # Every path is judged afresh, because better kernels may explain an earlier outlier.
-        used = _screen(matrix, residual, model.prior(weights)[0], weights[0], data, design.reject)
+        used = _screen(
+            matrix, residual, model.prior(weights)[0], weights[0], data, design.outlier_limit
+        )
         problem = Problem(matrix, residual, used)
         weights = most_probable(problem, model.prior, weights, bounds)
         fit = Posterior(problem, model.prior(weights)[0], weights[0])

@@ -193,6 +193,7 @@ def orient_from_noise(
         _checks.interval("group_velocity", group_velocity, 0.05),
     )
     known = RecordReader.open(waveforms, stations)
+    options.setdefault("band", (0.4 / band[1], 2.5 / band[0]))
     spectra = correlate(
         known.archive,
         known.stations,
@@ -200,7 +201,7 @@ def orient_from_noise(
         orientations={"station": list(known.stations.names), "azimuth": 0.0},
         joint_horizontals=True,
         window=window,
-        **{"band": (0.4 / band[1], 2.5 / band[0])} | options,
+        **options,
     )
     longest = spectra.distance.max() / limits[0] + 3 * band[1]
     waves = {

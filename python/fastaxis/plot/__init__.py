@@ -3,7 +3,7 @@
 Strengths are drawn in per cent.
 """
 
-from fastaxis.plot._maps import depth_slices, path_kernel, phase_maps, recovery, shear_section
+from fastaxis.plot._maps import map_recovery, path_kernel, phase_maps, vs_section, vs_slices
 from fastaxis.plot._measurements import (
     azimuthal_velocities,
     event_delays,
@@ -38,7 +38,6 @@ __all__ = [
     "clock_drift",
     "cooling",
     "deformation_map",
-    "depth_slices",
     "dispersion_fit",
     "event_delays",
     "fabric_tradeoffs",
@@ -47,6 +46,7 @@ __all__ = [
     "kernels",
     "l_curve",
     "location",
+    "map_recovery",
     "model",
     "orientations",
     "path_kernel",
@@ -58,10 +58,8 @@ __all__ = [
     "profile",
     "radon",
     "record_section",
-    "recovery",
     "resolution",
     "sensitivity",
-    "shear_section",
     "spectra_fit",
     "splitting_map",
     "splitting_misfit",
@@ -72,4 +70,6 @@ __all__ = [
     "tomography_section",
     "tomography_slices",
     "transfer_functions",
+    "vs_section",
+    "vs_slices",
 ]

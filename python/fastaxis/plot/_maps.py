@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fastaxis import _checks, _geodesy
 from fastaxis._checks import Floats
 from fastaxis.errors import InputError
-from fastaxis.maps import Grid, PhaseMaps, Recovery, ShearModel
+from fastaxis.maps import Grid, PhaseMaps, Recovery, VsModel
 from fastaxis.plot._style import panels
 
 _SLOW_TO_FAST, _EMPTY = "RdYlBu", "0.88"
@@ -43,7 +43,7 @@ def phase_maps(maps: PhaseMaps, periods: ArrayLike | None = None, *, mask: bool 
     return figure
 
 
-def recovery(test: Recovery, period: float | None = None) -> Figure:
+def map_recovery(test: Recovery, period: float | None = None) -> Figure:
     """Draw a known model beside its recovery, by default at the middle period."""
     maps = test.recovered
     at = len(maps.period) // 2 if period is None else maps.index(period)
@@ -76,7 +76,7 @@ def path_kernel(matrix: Any, grid: Grid, row: int = 0) -> Figure:
     return figure
 
 
-def depth_slices(model: ShearModel, depths: ArrayLike) -> Figure:
+def vs_slices(model: VsModel, depths: ArrayLike) -> Figure:
     """Draw shear velocity at the stored depths nearest to `depths` (km).
 
     Water and nodes without data are grey; crosses mark nodes where no model was accepted.
@@ -94,7 +94,7 @@ def depth_slices(model: ShearModel, depths: ArrayLike) -> Figure:
     return figure
 
 
-def shear_section(model: ShearModel, start: Sequence[float], end: Sequence[float]) -> Figure:
+def vs_section(model: VsModel, start: Sequence[float], end: Sequence[float]) -> Figure:
     """Draw shear velocity, and half of its 68% range, between two (latitude, longitude) points.
 
     Each place shows its nearest node, so interfaces stay sharp and gaps stay empty.

@@ -3,7 +3,7 @@
 from fastaxis.shear._delays import Delays, measure_delays
 from fastaxis.shear._forward import predict
 from fastaxis.shear._invert import Tomography, invert, l_curve, squeeze_tests
-from fastaxis.shear._kernels import fresnel_kernels
+from fastaxis.shear._kernels import kernel_matrix
 from fastaxis.shear._mesh import Mesh
 from fastaxis.shear._model import ShearModel
 from fastaxis.shear._multichannel import Multichannel, ThreeWay, multichannel, three_way
@@ -35,8 +35,8 @@ __all__ = [
     "checkerboard",
     "checkerboard_test",
     "compare",
-    "fresnel_kernels",
     "invert",
+    "kernel_matrix",
     "l_curve",
     "measure_delays",
     "measure_splitting",

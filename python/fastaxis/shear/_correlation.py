@@ -179,7 +179,7 @@ def align(traces: Floats, dt: float, limits: Limits) -> Alignment:
         if np.isfinite(times[index]).any() and (index == 0 or np.isnan(linked).all()):
             moved = slice(None) if np.isfinite(linked).any() else index
             times[moved] -= np.nanmean(times[index])
-    rejected = [(*divmod(int(trace), shape[1]), why) for trace, why in sorted(reasons.items())]
+    rejected = [(i // shape[1], i % shape[1], reasons[i]) for i in sorted(map(int, reasons))]
     return Alignment(
         times, sigma.reshape(shape), mean, linked, polarity, period, repaired, rejected
     )

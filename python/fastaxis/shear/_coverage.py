@@ -7,7 +7,7 @@ import pandas as pd
 
 from fastaxis._checks import Floats
 from fastaxis.errors import FastaxisWarning
-from fastaxis.shear._kernels import kernel_matrix
+from fastaxis.shear._kernels import sensitivity
 from fastaxis.shear._model import ShearModel
 
 _SECTORS, _ENOUGH_RAYS = 6, 5
@@ -19,7 +19,7 @@ def hit_quality(model: ShearModel, rays: pd.DataFrame, threads: int | None) -> F
     with warnings.catch_warnings():
         # The inversion has warned of rays that leave the mesh.
         warnings.simplefilter("ignore", FastaxisWarning)
-        hits = kernel_matrix(mesh, rays, 0.0, model.earth_model, threads).tocoo()
+        hits = sensitivity(mesh, rays, 0.0, model.earth_model, threads).tocoo()
     sector = (rays["back_azimuth"].to_numpy() // (360 / _SECTORS)).astype(int) % _SECTORS
     counts = np.bincount(sector[hits.row] * mesh.size + hits.col, minlength=_SECTORS * mesh.size)
     return np.minimum(counts / _ENOUGH_RAYS, 1).reshape(_SECTORS, *mesh.shape).mean(axis=0)

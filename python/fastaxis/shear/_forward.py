@@ -10,7 +10,7 @@ from scipy import sparse
 
 from fastaxis._checks import Floats
 from fastaxis.errors import InputError
-from fastaxis.shear._kernels import FRESNEL_FRACTION, kernel_matrix
+from fastaxis.shear._kernels import FRESNEL_FRACTION, sensitivity
 from fastaxis.shear._model import ShearModel
 from fastaxis.shear._rays import incidence_sine
 from fastaxis.shear._tables import KINDS, RAY_COLUMNS, read_delays
@@ -43,7 +43,7 @@ class Forward:
         ray = data.groupby(geometry, sort=False, dropna=False).ngroup().to_numpy()
         _, first, self.ray = np.unique(ray, return_index=True, return_inverse=True)
         self.frame, self.rays = frame, data.iloc[first]
-        self.kernels = kernel_matrix(frame.mesh, self.rays, fraction, frame.earth_model, threads)
+        self.kernels = sensitivity(frame.mesh, self.rays, fraction, frame.earth_model, threads)
         self._shares = np.array([_SHARES[kind] for kind in data["kind"]], float)
         sine = incidence_sine(frame.earth_model, data["slowness"].to_numpy(), frame.mesh.depth)
         turn = np.radians(data["back_azimuth"].to_numpy() - frame.axis_azimuth)

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from fastaxis import _checks, _core
 from fastaxis._checks import Floats
-from fastaxis._geodesy import EARTH_RADIUS
+from fastaxis._geodesy import EARTH_RADIUS, KM_PER_DEGREE
 from fastaxis.errors import InputError, warn
 from fastaxis.shear._mesh import Mesh
-from fastaxis.shear._rays import KM_PER_DEGREE, Legs, shear_velocity, trace
+from fastaxis.shear._rays import Legs, shear_velocity, trace
 from fastaxis.shear._tables import read_rays
 
 #: Rays for each call of the compiled code, which bounds memory and lets Ctrl-C through.
@@ -23,7 +23,7 @@ _BATCH = 2048
 FRESNEL_FRACTION = 0.6
 
 
-def fresnel_kernels(
+def kernel_matrix(
     mesh: Mesh,
     rays: Any,
     *,
@@ -50,10 +50,10 @@ def fresnel_kernels(
     -------
     A sparse (ray, node) matrix, with nodes in (depth, y, x) order.
     """
-    return kernel_matrix(mesh, read_rays(rays), fresnel_fraction, earth_model, threads)
+    return sensitivity(mesh, read_rays(rays), fresnel_fraction, earth_model, threads)
 
 
-def kernel_matrix(
+def sensitivity(
     mesh: Mesh, rays: pd.DataFrame, fraction: float, earth_model: str, threads: int | None
 ) -> sparse.csr_array:
     threads = _checks.threads(threads)

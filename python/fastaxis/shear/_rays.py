@@ -13,7 +13,6 @@ from fastaxis._checks import Floats
 from fastaxis._geodesy import EARTH_RADIUS, geodesic
 from fastaxis.errors import InputError
 
-KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 #: (1 − flattening)² of WGS84, which turns geographic latitudes into geocentric ones.
 _GEOCENTRIC = (1 - 1 / 298.257223563) ** 2
 

@@ -131,7 +131,7 @@ def recovery_test(
     # Events that had a prior keep its weight, but these times have no splitting outside the mesh.
     known = result.terms.query("owner == 'event' and prior != 0")["name"]
     priors = pd.DataFrame({"event": known, "splitting": 0.0}) if len(known) else None
-    options = (
+    options: dict[str, Any] = (
         result.settings | _frame(result) | {"reference_station": None, "event_splitting": priors}
     )
     recovered = invert(

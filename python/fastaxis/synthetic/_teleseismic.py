@@ -12,12 +12,12 @@ from scipy import fft
 
 from fastaxis import _checks, shear
 from fastaxis._checks import Floats
-from fastaxis._geodesy import destination, from_east_north
+from fastaxis._geodesy import KM_PER_DEGREE, destination, from_east_north
 from fastaxis._signal import band_pass
 from fastaxis.io import read_events, write_table
 from fastaxis.io._files import PathLike
 from fastaxis.shear._polarisation import rotate
-from fastaxis.shear._rays import KM_PER_DEGREE, first_arrivals, source_geometry
+from fastaxis.shear._rays import first_arrivals, source_geometry
 
 #: Records hold this many s on each side of the arrival, at this rate (Hz).
 _HALF_LENGTH, _RATE = 128.0, 2.0

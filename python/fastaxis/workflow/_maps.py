@@ -62,16 +62,16 @@ SECTIONS: dict[str, Callable[..., Any]] = {
     "map_data": map_files,
     "maps": partial(maps.invert, start=None, grid=None),
     "checkerboard": checkerboard_test,
-    "shear_maps": maps.invert_shear,
+    "vs_maps": maps.invert_vs,
 }
-NEEDS = {"map_data": "maps", "checkerboard": "maps", "shear_maps": "maps"}
+NEEDS = {"map_data": "maps", "checkerboard": "maps", "vs_maps": "maps"}
 
 
 def make_maps(run: Run, model: EarthModel | None) -> None:
     """Run [maps], and the sections that build on it."""
     project, report = run.project, run.report
-    if "shear_maps" in project and model is None:
-        raise InputError("[shear_maps] needs the section [model]")
+    if "vs_maps" in project and model is None:
+        raise InputError("[vs_maps] needs the section [model]")
     source = project.path("paths", "map_data", needed_by=None if "correlate" in project else "maps")
     paths = maps.read_paths(source or project.output / "paths.csv")
     how: dict[str, Any] = {"executor": run.executor, "progress": run.progress}
@@ -91,19 +91,19 @@ def make_maps(run: Run, model: EarthModel | None) -> None:
     if "checkerboard" in project:
         size = max(np.ptp(result.latitude) / 5, 2 * result.grid.spacing[0])
         settings = {"size": float(size)} | project["checkerboard"]
-        board = partial(maps.checkerboard, result, **settings, threads=run.threads, **how)
+        board = partial(maps.checkerboard_test, result, **settings, threads=run.threads, **how)
         test = run.stage("checkerboard", board, run.keys["maps"], settings)
         report.figure(
-            "checkerboard", plot.recovery(test), "Checkers, with the real paths and noise."
+            "checkerboard", plot.map_recovery(test), "Checkers, with the real paths and noise."
         )
-    if "shear_maps" in project and model is not None:
-        _invert_for_shear(run, result, model)
+    if "vs_maps" in project and model is not None:
+        _invert_for_vs(run, result, model)
 
 
-def _invert_for_shear(run: Run, phase: maps.PhaseMaps, model: EarthModel) -> None:
+def _invert_for_vs(run: Run, phase: maps.PhaseMaps, model: EarthModel) -> None:
     project = run.project
     line = project.path("line", "map_data")
-    layers = project.path("layers", "map_data", needed_by="shear_maps" if line else None)
+    layers = project.path("layers", "map_data", needed_by="vs_maps" if line else None)
     ratio = project["map_data"].get("vp_vs", 1.85)
     start: Any = model
     if layers is not None:
@@ -113,11 +113,11 @@ def _invert_for_shear(run: Run, phase: maps.PhaseMaps, model: EarthModel) -> Non
             else maps.local_models(model, layers)
         )
     compute = partial(
-        maps.invert_shear,
+        maps.invert_vs,
         phase,
         start,
-        **project["shear_maps"],
-        cache=run.folder / "shear_nodes",
+        **project["vs_maps"],
+        cache=run.folder / "vs_nodes",
         executor=run.executor,
         progress=run.progress,
     )
@@ -128,22 +128,22 @@ def _invert_for_shear(run: Run, phase: maps.PhaseMaps, model: EarthModel) -> Non
         layers,
         line,
         ratio,
-        project["shear_maps"],
+        project["vs_maps"],
     )
-    result = run.stage("shear_maps", compute, *inputs)
-    result.save(project.output / "shear_velocity.nc")
+    result = run.stage("vs_maps", compute, *inputs)
+    result.save(project.output / "vs_model.nc")
     run.report.heading("Shear velocity")
     run.notes(result.notes)
     run.report.figure(
-        "shear-slices",
-        plot.depth_slices(
+        "vs-slices",
+        plot.vs_slices(
             result, result.depth[0] + np.ptp(result.depth) * np.array([0.12, 0.25, 0.45])
         ),
         "The median of the accepted models. Crosses mark nodes where none was accepted.",
     )
     middle = float(result.latitude.mean())
     run.report.figure(
-        "shear-section",
-        plot.shear_section(result, (middle, result.longitude[0]), (middle, result.longitude[-1])),
+        "vs-section",
+        plot.vs_section(result, (middle, result.longitude[0]), (middle, result.longitude[-1])),
         "From west to east through the middle of the map. The line is the starting Moho.",
     )

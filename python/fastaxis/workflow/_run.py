@@ -76,7 +76,8 @@ def run(
     if not (readers or _pn.is_wanted(plan) or "maps" in plan):
         raise InputError(f"{project} switches no stage on; add a section such as [correlate]")
     options, model = _invert.report_options(**plan["report"]), _starting_model(plan)
-    rock = rock_options(**plan["rock"] | {"samples": plan.path("samples", "rock")})
+    rock_settings: dict[str, Any] = plan["rock"] | {"samples": plan.path("samples", "rock")}
+    rock = rock_options(**rock_settings)
     report = Report(options["title"], _invert.output_folder(plan.output))
     state = Run(plan, report, log or (lambda line: None), threads, executor, progress, truth)
     if truth is not None:

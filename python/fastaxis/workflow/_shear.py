@@ -59,9 +59,8 @@ def _measure(run: Run, instruments: Instruments, section: str, measure: Callable
 def _tomography(run: Run, delays: shear.Delays) -> shear.Tomography:
     settings = run.project["shear_tomography"]
     priors = run.project.path("event_splitting", "shear_tomography")
-    compute = partial(
-        shear.invert, delays, threads=run.threads, **settings | {"event_splitting": priors}
-    )
+    options: dict[str, Any] = settings | {"event_splitting": priors}
+    compute = partial(shear.invert, delays, threads=run.threads, **options)
     model = run.stage("shear-tomography", compute, run.keys["shear-delays"], settings, priors)
     model.save(run.project.output / "shear_model.nc")
     run.report.heading("Shear velocity and anisotropy")

@@ -27,7 +27,7 @@ _VOLUME, _MAP = ("depth", "latitude", "longitude"), ("latitude", "longitude")
 
 
 @record
-class ShearModel(Gridded):
+class VsModel(Gridded):
     """Shear velocity under a grid. It is NaN wherever no model was accepted, and zero in water.
 
     Attributes
@@ -67,25 +67,25 @@ class _Job(NamedTuple):
     cache: Path | None
 
 
-def invert_shear(
+def invert_vs(
     maps: PhaseMaps,
     start: EarthModel | Callable[[float, float], EarthModel],
     *,
     spacing: float | Sequence[float] | None = None,
     depths: ArrayLike | None = None,
-    bottom: float | None = None,
+    max_depth: float | None = None,
     samples: int = 100,
     perturbation: Sequence[float] = (0.25, 0.1, 0.1),
     variation: Sequence[float] = (0.25, 0.1, 0.1),
     smoothing: float = 0.5,
-    least_error: float = 0.005,
-    threshold: float = 1.25,
-    iterations: int = 10,
+    error_floor: float = 0.005,
+    max_chi_square: float = 1.25,
+    max_iterations: int = 10,
     seed: int = 0,
     cache: PathLike | None = None,
     executor: Executor | None = None,
     progress: bool = False,
-) -> ShearModel:
+) -> VsModel:
     """Invert the dispersion curve at each node for shear velocity (Russell 2021, 4.2.5).
 
     Each of many perturbed starting models is fitted by Gauss-Newton steps, with new kernels at
@@ -102,8 +102,8 @@ def invert_shear(
     spacing
         Degrees between nodes; by default those of the maps.
     depths
-        Where to report the velocity, in km; by default 101 depths down to the bottom.
-    bottom
+        Where to report the velocity, in km; by default 101 depths down to `max_depth`.
+    max_depth
         The depth (km) from which the starting model is kept; the freedom fades from half of it. By
         default it is 0.8 of the longest wavelength.
     samples
@@ -115,11 +115,11 @@ def invert_shear(
         The expected change of ln vs from each start, in sediment, crust and mantle.
     smoothing
         The correlation length of that change, as a fraction of each layer's thickness.
-    least_error
+    error_floor
         A floor on the errors of the maps, as a fraction of the velocity.
-    threshold
+    max_chi_square
         Models are accepted if their mean squared residual, in errors, is at most this.
-    iterations
+    max_iterations
         The most steps from each start.
     seed
         For the perturbations. All nodes share them, so that chance adds no lateral structure.
@@ -131,10 +131,10 @@ def invert_shear(
         raise InputError(f"maps must be the result of maps.invert, not {type(maps).__name__}")
     if not (isinstance(start, EarthModel) or callable(start)):
         raise InputError("start must be an EarthModel, or a function of latitude and longitude")
-    if bottom is None:
-        bottom = 0.8 * maps.period[-1] * float(np.median(maps.velocity[-1]))
-    bottom = _checks.positive("bottom", bottom, 2000, unit="km")
-    levels = np.linspace(0, bottom, 101) if depths is None else _checks.floats("depths", depths)
+    if max_depth is None:
+        max_depth = 0.8 * maps.period[-1] * float(np.median(maps.velocity[-1]))
+    max_depth = _checks.positive("max_depth", max_depth, 2000, unit="km")
+    levels = np.linspace(0, max_depth, 101) if depths is None else _checks.floats("depths", depths)
     if levels.ndim != 1 or not len(levels) or levels[0] < 0 or (np.diff(levels) <= 0).any():
         raise InputError("depths must be a list that rises from 0 or more")
     method = Method(
@@ -142,16 +142,17 @@ def invert_shear(
         maps.wave,
         maps.mode,
         levels,
-        bottom,
+        max_depth,
         _by_layer("perturbation", perturbation),
         _by_layer("variation", variation),
         _checks.number("smoothing", smoothing, 0.01, 100),
         _checks.whole("samples", samples, 1, 100_000),
-        _checks.whole("iterations", iterations, 1, 1000),
+        _checks.whole("max_iterations", max_iterations, 1, 1000),
     )
-    threshold, seed = _checks.positive("threshold", threshold), _checks.whole("seed", seed)
+    max_chi_square = _checks.positive("max_chi_square", max_chi_square)
+    seed = _checks.whole("seed", seed)
     grid = maps.grid if spacing is None else Grid.around(*maps.grid.nodes, spacing)
-    observed, sigma = _curves(maps, grid, _checks.positive("least_error", least_error, 0.2))
+    observed, sigma = _curves(maps, grid, _checks.positive("error_floor", error_floor, 0.2))
     nodes = np.flatnonzero(np.isfinite(observed).sum(axis=1) >= _FEWEST_PERIODS)
     if not len(nodes):
         raise InputError(f"no node is resolved at {_FEWEST_PERIODS} periods; make more maps")
@@ -171,7 +172,7 @@ def invert_shear(
     best, water, moho = np.full((3, grid.size), np.nan)
     tried, accepted = np.zeros((2, grid.size), np.int32)
     for node, model, rows in zip(nodes, models, outcomes):
-        good = rows[rows[:, 0] <= threshold, 1:]
+        good = rows[rows[:, 0] <= max_chi_square, 1:]
         tried[node], accepted[node], best[node] = len(rows), len(good), np.fmin.reduce(rows[:, 0])
         water[node], moho[node] = model.water_depth, model.moho_depth
         if len(good):
@@ -181,11 +182,11 @@ def invert_shear(
     if failed := np.count_nonzero(accepted[nodes] == 0):
         notes.append(
             f"no model fits at {failed} of {len(nodes)} nodes, which are left empty; see "
-            "`chi_square`, and check the starting models and `least_error`"
+            "`chi_square`, and check the starting models and `error_floor`"
         )
         warn(notes[-1])
     vs, low, high = bounds.reshape(3, len(levels), *grid.shape)
-    return ShearModel(
+    return VsModel(
         latitude=grid.latitude,
         longitude=grid.longitude,
         depth=levels,
@@ -198,7 +199,7 @@ def invert_shear(
         water_depth=water.reshape(grid.shape),
         moho_depth=moho.reshape(grid.shape),
         notes=tuple(notes),
-        settings=settings | {"bottom": bottom},
+        settings=settings | {"max_depth": max_depth},
     )
 
 
@@ -209,14 +210,14 @@ def _by_layer(name: str, values: Sequence[float]) -> Floats:
     return sizes
 
 
-def _curves(maps: PhaseMaps, grid: Grid, least_error: float) -> tuple[Floats, Floats]:
+def _curves(maps: PhaseMaps, grid: Grid, error_floor: float) -> tuple[Floats, Floats]:
     """Velocities and their errors, as (node, period); NaN where a map is not resolved."""
     sample = maps.grid._interpolation(*grid.nodes)
     velocity, sigma, resolved = (
         sample @ values.reshape(len(maps.period), -1).T.astype(float)
         for values in (maps.velocity, maps.sigma, maps.resolved)
     )
-    return np.where(resolved > 0.5, velocity, np.nan), np.maximum(sigma, least_error * velocity)
+    return np.where(resolved > 0.5, velocity, np.nan), np.maximum(sigma, error_floor * velocity)
 
 
 def _sample(job: _Job) -> Floats:

@@ -56,7 +56,7 @@ def phase():
 
 def invert(phase, **options):
     with pytest.warns(fx.FastaxisWarning, match="no model fits at 1 of 3 nodes"):
-        return maps.invert_shear(phase, start, depths=[1, 3, 22, 150], least_error=0.002, **options)
+        return maps.invert_vs(phase, start, depths=[1, 3, 22, 150], error_floor=0.002, **options)
 
 
 def test_a_slow_lid_is_found_under_each_water_depth_and_failures_stay_empty(phase, tmp_path):
@@ -72,7 +72,7 @@ def test_a_slow_lid_is_found_under_each_water_depth_and_failures_stay_empty(phas
     assert np.isnan(model.vs[:, 1]).all() and model.chi_square[1, 0] > 10
     model.save(tmp_path / "vs.nc")
     np.testing.assert_array_equal(fx.load(tmp_path / "vs.nc").vs, model.vs)
-    assert len(fx.plot.depth_slices(model, [22]).axes[0].lines[0].get_xdata()) == 1
+    assert len(fx.plot.vs_slices(model, [22]).axes[0].lines[0].get_xdata()) == 1
 
 
 def test_a_stopped_run_resumes_with_the_same_result(phase, tmp_path, monkeypatch):
@@ -124,15 +124,13 @@ def test_a_project_makes_maps_and_shear_velocity_and_then_skips_them(tmp_path):
         "maps": {"spacing": 0.5, "anisotropy": "regions", "boundary": [[0, 0.6], [1, 0.6]]},
         "checkerboard": {},
         "model": {"file": "oceanic"},
-        "shear_maps": {"samples": 1, "spacing": 1.0},
+        "vs_maps": {"samples": 1, "spacing": 1.0},
     }
     project, lines = fx.workflow.write_template(tmp_path, settings), []
     fx.workflow.run(project)
     results = fx.workflow.run(project, log=lines.append)
-    assert lines == [f"{name}: up to date" for name in ("maps", "checkerboard", "shear_maps")]
-    model = (
-        fx.load(tmp_path / "results" / "shear_velocity.nc").to_xarray().sel(latitude=0, longitude=0)
-    )
+    assert lines == [f"{name}: up to date" for name in ("maps", "checkerboard", "vs_maps")]
+    model = fx.load(tmp_path / "results" / "vs_model.nc").to_xarray().sel(latitude=0, longitude=0)
     truth = fx.oceanic_model(water_depth=3).at(model.depth).vsv
     np.testing.assert_allclose(model.vs, truth, atol=0.02)
     assert "Phase-velocity maps" in results["report"].read_text()
