@@ -32,6 +32,7 @@ def read(tmp_path, text, encoding="utf-8", reader=read_dispersion):
         .replace("velocity", "Phase velocity [km/s]"),
         CLEAN.replace("period,velocity,sigma", "period_s,c_km_s,Std (km/s)").replace("love", " L "),
         CLEAN.replace("sigma\n", "sigma\n,,s,km/s,km/s\n"),
+        CLEAN.replace("velocity,sigma\n", "velocity_km_s,sigma\n,,s,km/s,km/s\n"),
         CLEAN.replace("4.012", '"4,012"')
         .replace("20.5", '"20,5"')
         .replace("0.01", '"0,01"')
@@ -39,6 +40,7 @@ def read(tmp_path, text, encoding="utf-8", reader=read_dispersion):
         'wave,mode,period,velocity (m/s),sigma_m_s,note\nR,0,2.05D1,4012,10,"two\nlines, quoted"\nL,1.0,7 s,4460,4\n',
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_tables_as_people_save_them(tmp_path, text, encoding):
     table = read(tmp_path, text, encoding)
     assert list(table["wave"]) == ["rayleigh", "love"]
@@ -122,3 +124,19 @@ def test_damaged_tables_are_read_or_refused(tmp_path_factory, start, length, ins
         assert "table.csv" in str(error)
     else:
         assert np.isfinite(table["velocity"]).all()
+
+
+def test_a_guessed_code_page_draws_a_warning_only_for_letters(tmp_path, recwarn):
+    read(tmp_path, "# ±1°, 5 µs, km²\n" + CLEAN, "cp1252")
+    assert not recwarn
+    with pytest.warns(fx.FastaxisWarning, match="Windows-1252"):
+        read(tmp_path, "# Байкал\n" + CLEAN, "cp1251")
+
+
+def test_totals_and_conflicting_units_are_refused(tmp_path):
+    stations = "station,latitude,longitude\nA,1,2\nB,3,4\n{},4,6\n"
+    with pytest.raises(fx.TableError, match="line 4 is a row of totals"):
+        read(tmp_path, stations.format("Total"), reader=fx.io.read_stations)
+    assert len(read(tmp_path, stations.format("SUM"), reader=fx.io.read_stations).names) == 3
+    with pytest.raises(fx.TableError, match="give it in km/s"):
+        read(tmp_path, CLEAN.replace("velocity,sigma\n", "velocity_km_s,sigma\n,,s,m/s,km/s\n"))

@@ -9,7 +9,7 @@ import pytest
 
 import fastaxis as fx
 from fastaxis import maps
-from fastaxis.maps import _shear
+from fastaxis.maps import _vs
 
 PERIODS = np.array([8.0, 10, 13, 16, 20, 25, 32])
 THICKNESS, VP, DENSITY = [1.0, 7, 25, 0], [3.0, 6.8, 8.1, 8.1], [2.2, 2.9, 3.3, 3.3]
@@ -79,8 +79,8 @@ def test_a_stopped_run_resumes_with_the_same_result(phase, tmp_path, monkeypatch
     with ThreadPoolExecutor(2) as pool:
         whole = invert(phase, samples=4, cache=tmp_path, executor=pool)
     next(tmp_path.glob("*.npy")).write_bytes(b"cut short")
-    calls, sample = [], _shear.sample_node
-    monkeypatch.setattr(_shear, "sample_node", lambda *job: calls.append(job) or sample(*job))
+    calls, sample = [], _vs.sample_node
+    monkeypatch.setattr(_vs, "sample_node", lambda *job: calls.append(job) or sample(*job))
     np.testing.assert_array_equal(invert(phase, samples=4, cache=tmp_path).vs, whole.vs)
     assert len(calls) == 1
     invert(phase, samples=4, cache=tmp_path, seed=1)

@@ -143,6 +143,19 @@ def test_responses_are_removed_in_any_units(units, scale, power):
     assert "no response" in x.skipped["reason"][0]
 
 
+@pytest.mark.parametrize("dtype", [np.int32, np.float32])
+@pytest.mark.parametrize(("limit", "reasons"), [(6000, []), (3000, ["clipped"])])
+def test_a_rounded_peak_is_not_clipping(dtype, limit, reasons):
+    stream = noise_stream(4000)
+    pulse = np.round(5000 * np.exp(-(((np.arange(4000) - 1500) / 150.0) ** 2)))
+    assert np.count_nonzero(pulse == 5000) == 3
+    pulse[np.abs(np.arange(4000) - 1500) > 20] -= np.arange(3959) % 7
+    stream[1].data = np.minimum(pulse, limit).astype(dtype)
+    stream[1].data[1410:1590:20] -= limit < 5000
+    x = correlate(stream, STATIONS, window=1000, overlap=0)
+    assert list(x.rejected["reason"]) == reasons
+
+
 def test_faults_are_judged_window_by_window():
     stream = noise_stream(10_000)
     data = stream.pop().data

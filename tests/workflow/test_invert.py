@@ -67,6 +67,7 @@ def test_nomelt(shared, tmp_path, capsys):
             assert again[name].between(*bounds).all(), name
 
 
+@pytest.mark.slow
 def test_settings_reach_the_inversion_and_can_be_reused(tables, tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     changes = [

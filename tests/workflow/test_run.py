@@ -47,6 +47,7 @@ def write_survey(path, station):
     path.write_text("\n".join(lines))
 
 
+@pytest.mark.slow
 def test_a_project_runs_and_then_redoes_only_what_changed(seafloor, tmp_path, capsys):
     seafloor.write(tmp_path)
     write_survey(tmp_path / "surveys/log.txt", seafloor.stations.iloc[0])

@@ -89,7 +89,11 @@ class Column:
             return ""
         if bracket and squeeze(bracket[1]) in names:
             return squeeze(bracket[2])
-        for unit in UNITS[self.unit]:
+        known = UNITS[self.unit]
+        if bracket and (inner := self.match(bracket[1])):
+            outer = squeeze(bracket[2])
+            return inner if known.get(inner) == known.get(outer) else f"{inner} and {outer}"
+        for unit in known:
             if whole.removesuffix(unit) in names or whole.removesuffix("in" + unit) in names:
                 return unit
         return None

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fastaxis.errors import InputError
+from fastaxis.errors import InputError, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -55,6 +55,11 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         if encoding or b"\0" in raw:
             raise InputError(f"cannot decode {path} ({error}); save it as UTF-8") from None
         text = raw.decode("cp1252", errors="replace")
+        # Signs such as ° are the same in most code pages, but letters are not.
+        if word := re.search(r"\w{0,20}([^\W\d\0-\xbf]|\ufffd)\w{0,20}", text):
+            warn(
+                f"{path} is not UTF-8, so {word[0]!r} was read as Windows-1252; check the spelling"
+            )
     text = text.rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")

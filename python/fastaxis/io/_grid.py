@@ -20,6 +20,8 @@ FLAG_NAMES = ("good", "gap", "dead", "clipped", "overlap")
 
 #: A channel is dead once it repeats a value for this many samples and seconds.
 _DEAD_SAMPLES, _DEAD_SECONDS = 30, 5.0
+#: A clipped record spans more counts than the first, and meets its limit faster than the second.
+_QUIET_COUNTS, _STEEP_COUNTS = 1000, 20
 #: A rate this close to a round one differs only by single precision, as in SAC headers.
 _ROUNDING = 3e-7
 #: In samples: an offset that is not worth interpolating, and one that still joins two traces.
@@ -211,9 +213,13 @@ def _faults(segment: Segment) -> list[tuple[int, int, int]]:
     first, last = runs(data[1:] == data[:-1])
     length, low, high = last - first + 1, data.min(), data.max()
     dead = length >= max(_DEAD_SAMPLES, _DEAD_SECONDS * segment.rate)
-    # A quiet record in whole counts can rest on its peak by chance.
-    resolved = data.dtype.kind == "f" or float(high) - float(low) > 1000
-    clipped = (length >= 3) & ((data[first] == low) | (data[first] == high)) & resolved & ~dead
+    clipped = (length >= 3) & ((data[first] == low) | (data[first] == high)) & ~dead
+    if clipped.any():
+        # A record in whole counts can rest on a peak if it is quiet, or rounds the peak slowly.
+        steps = np.abs(np.diff(data.astype(float), prepend=data[0], append=data[-1]))
+        count = 1.0 if data.dtype.kind == "i" or (data == np.round(data)).all() else 0.0
+        steep = np.maximum(steps[first], steps[last + 1]) > _STEEP_COUNTS * count
+        clipped &= steep & (float(high) - float(low) > _QUIET_COUNTS * count)
     return [
         (DEAD if dead[i] else CLIPPED, first[i], last[i]) for i in np.flatnonzero(dead | clipped)
     ]

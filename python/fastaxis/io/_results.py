@@ -14,6 +14,7 @@ from typing_extensions import dataclass_transform
 
 from fastaxis._core import __version__
 from fastaxis.errors import InputError
+from fastaxis.io import _display
 from fastaxis.io._files import PathLike, replacing
 
 if TYPE_CHECKING:
@@ -80,8 +81,11 @@ class Result:
         return result
 
     def __repr__(self) -> str:
-        parts = [f"{f.name}={_brief(getattr(self, f.name))}" for f in dataclasses.fields(self)]
-        return f"{type(self).__name__}(\n    " + ",\n    ".join(parts) + "\n)"
+        return _display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        summarised = type(self).__repr__ is not Result.__repr__
+        return _display.as_html(self, summary=repr(self) if summarised else None)
 
     def _expand(self, dim: str) -> tuple[str, ...]:
         """The real dimensions behind a declared one, for results that keep a caller's shape."""
@@ -221,15 +225,3 @@ def _with_tuples(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _with_tuples(item) for key, item in value.items()}
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        small = value.ndim < 2
-        text = np.array2string(value, precision=5, threshold=6, edgeitems=2, separator=", ")
-        return text if small else f"<array {value.shape}>"
-    if (kind := _group_kind(value)) is not None:
-        return f"<{type(value).__name__}>" if kind == "result" else f"<{len(value)} rows>"
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(map(str, value)) + "}"
-    return repr(value)

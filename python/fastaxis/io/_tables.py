@@ -25,6 +25,8 @@ CSV_FORMAT = 1
 _EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 # A spreadsheet runs a cell that starts with one of these; an apostrophe before it prevents that.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# Capitals alone, as in SUM, may be a station's code.
+_TOTALS = re.compile(r"((Grand |Sub)?[Tt]otals?|TOTAL|[Ss]um|[Mm]ean|[Aa]verage):?")
 _TRAILING_UNIT = re.compile(r"(.*[0-9.])\s*([^0-9.,\s][^0-9]*)")
 
 
@@ -52,9 +54,9 @@ def read_table(
         source, headings = "the table", [str(heading) for heading in table.columns]
         places = [
             label if isinstance(label, str) and ", line " in label else f"the table, row {label}"
-            for label in table.index
+            for label in table.index.tolist()
         ]
-        cells = [table.iloc[:, i].tolist() for i in range(len(headings))]
+        cells = [_cells(series) for _, series in table.items()]
     else:
         source = str(table)
         headings, rows = split_table(read_text(table, encoding), columns, source)
@@ -66,10 +68,12 @@ def read_table(
     if not places:
         raise TableError(f"{source} has no rows of data")
     _check_format(headings, cells, source)
+    _check_totals(cells, places)
 
     found = {column.name: _locate(column, headings, source) for column in columns}
     numeric = [cells[at[0]] for c in columns if not c.text and (at := found[c.name])]
-    marks = decimal_marks(_split_unit(c)[0] for cs in numeric for c in cs if isinstance(c, str))
+    written = (c for cs in numeric if isinstance(cs, list) for c in cs if isinstance(c, str))
+    marks = decimal_marks(_split_unit(cell)[0] for cell in written)
     values: dict[str, Any] = {}
     for column in columns:
         located = found[column.name]
@@ -98,7 +102,19 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     write_text(path, safe.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
 
 
-def _check_format(headings: list[str], cells: list[list[Any]], source: str) -> None:
+def _cells(series: pd.Series) -> Any:
+    """An array if the column is plainly numeric, and otherwise a list."""
+    plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiu"
+    return series.to_numpy() if plain else series.tolist()
+
+
+def _check_totals(cells: list[Any], places: list[str]) -> None:
+    label = next((column[-1] for column in cells if not _is_empty(column[-1])), None)
+    if isinstance(label, str) and _TOTALS.fullmatch(label.strip()):
+        raise TableError(f"{places[-1]} is a row of totals ({label!r}), not of data; remove it")
+
+
+def _check_format(headings: list[str], cells: list[Any], source: str) -> None:
     if "format_version" in headings:
         version = parse_number(str(cells[headings.index("format_version")][0]))
         if version is not None and version > CSV_FORMAT:
@@ -156,10 +172,13 @@ def _split_unit(cell: str) -> tuple[str, str]:
 
 
 def _numbers(
-    column: Column, cells: list[Any], unit: str, marks: set[str], places: list[str]
+    column: Column, cells: Any, unit: str, marks: set[str], places: list[str]
 ) -> np.ndarray:
+    if isinstance(cells, np.ndarray) and not unit and _all_valid(column, cells):
+        return cells.astype(np.int64 if column.whole else float)
     values = np.empty(len(cells))
-    for index, (cell, place) in enumerate(zip(cells, places)):
+    listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
+    for index, (cell, place) in enumerate(zip(listed, places)):
         if _is_empty(cell):
             if not column.may_be_empty:
                 raise TableError(f"{place}: {column.name} is empty; fill it or remove the row")
@@ -179,6 +198,12 @@ def _numbers(
         if column.whole and value != round(value):
             raise TableError(f"{place}: {column.name} must be a whole number, not {value:g}")
     return values.astype(np.int64) if column.whole else values
+
+
+def _all_valid(column: Column, values: np.ndarray) -> bool:
+    low, high = float(values.min()), float(values.max())
+    within = math.isfinite(high - low) and column.low <= low and high <= column.high
+    return within and not (column.whole and (values % 1).any())
 
 
 def _number(column: Column, cell: str, marks: set[str], place: str) -> tuple[float, str]:
