@@ -51,7 +51,7 @@ def _brief(value: Any) -> str:
     if isinstance(value, tuple) and len(value) > 6:
         return f"({_brief(value[0])}, ... {len(value)} items)"
     if isinstance(value, tuple):
-        return "(" + ", ".join(map(_brief, value)) + ")"
+        return "(" + ", ".join(map(_brief, value)) + "," * (len(value) == 1) + ")"
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 
