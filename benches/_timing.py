@@ -27,7 +27,7 @@ def compare(
     ours: Callable[[], object],
     peer: str,
     theirs: Callable[[], object],
-    seconds: float = 1.0,
+    seconds: float = 3.0,
 ) -> None:
     mine, other = best_times(ours, theirs, seconds=seconds)
     print(

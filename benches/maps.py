@@ -12,6 +12,7 @@ import skfmm
 from scipy import sparse
 
 import fastaxis as fx
+from _timing import compare
 from fastaxis import maps
 from fastaxis._geodesy import EARTH_RADIUS
 from fastaxis.maps._grid import arc
@@ -19,19 +20,7 @@ from fastaxis.maps._kernels import _quadrature_grid
 from fastaxis.maps._paths import Geometry
 
 GRID = maps.Grid(np.linspace(30, 38, 81), np.linspace(-78, -70, 81))
-
-
-def compare_cpu(case, ours, peer, theirs, rounds=5):
-    """Compare the least CPU times, which other work on the machine disturbs least."""
-    best = [np.inf, np.inf]
-    for _ in range(rounds):
-        for index, program in enumerate((ours, theirs)):
-            start = time.process_time()
-            program()
-            best[index] = min(best[index], time.process_time() - start)
-    print(
-        f"{case:<40}{best[0] * 1e3:9.1f} ms | {peer:<12}{best[1] * 1e3:9.1f} ms |{best[1] / best[0]:6.1f}×"
-    )
+BANDWIDTH = 0.1
 
 
 def all_pairs(count):
@@ -41,12 +30,21 @@ def all_pairs(count):
     return pd.DataFrame(ends, columns=["lat1", "lon1", "lat2", "lon2"])
 
 
-def numpy_kernels(paths, wavelength, bandwidth=0.1):
-    """The same integrals on the same points, with each station's fields computed only once."""
+def fields(paths, wavelength):
+    """The paths, the points of the integrals, and each station's distance to them."""
     geometry = Geometry.of(paths)
-    fine = _quadrature_grid(geometry, GRID, wavelength, wavelength, bandwidth)
+    fine = _quadrature_grid(geometry, GRID, wavelength, wavelength, BANDWIDTH)
     lat, lon = geometry.stations.T[..., None, None]
-    distance = arc(lat, lon, fine.latitude[:, None], fine.longitude).reshape(len(lat), -1)
+    return (
+        geometry,
+        fine,
+        arc(lat, lon, fine.latitude[:, None], fine.longitude).reshape(len(lat), -1),
+    )
+
+
+def numpy_kernels(paths, wavelength, bandwidth=BANDWIDTH):
+    """The same integrals on the same points, with each station's fields computed only once."""
+    geometry, fine, distance = fields(paths, wavelength)
     core = 0.32**2 * fine.area.mean()
     spreading = ((EARTH_RADIUS * np.sin(distance / EARTH_RADIUS)) ** 2 + core) ** -0.25
     to_nodes = sparse.csr_array(GRID._interpolation(*fine.nodes).T.multiply(fine.area.ravel()))
@@ -75,7 +73,15 @@ def kernels():
             return numpy_kernels(paths, 3.6 * period)
 
         assert abs(ours() - theirs()).max() < 0.02 * ours().max()
-        compare_cpu(f"378 kernels, {period} s, one thread", ours, "NumPy", theirs)
+        compare(f"378 kernels, {period} s, one thread", ours, "NumPy", theirs, seconds=5)
+    many = all_pairs(100)
+    compare(
+        "4,950 kernels, 20 s, two threads",
+        lambda: maps.kernel_matrix(many, GRID, 20, 3.6, threads=2),
+        "one thread",
+        lambda: maps.kernel_matrix(many, GRID, 20, 3.6, threads=1),
+        seconds=5,
+    )
 
 
 def eikonal():
@@ -84,7 +90,7 @@ def eikonal():
         latitude, longitude = grid.nodes
         speed = 3.5 + 0.3 * np.sin(2 * latitude) * np.cos(1.5 * longitude)
         front = np.hypot(latitude - 1, longitude + 1) - 1.5 * grid.spacing[0]
-        compare_cpu(
+        compare(
             f"eikonal, {size} × {size}",
             lambda grid=grid, speed=speed: maps.eikonal_times(grid, speed, (1, -1), threads=1),
             "scikit-fmm",

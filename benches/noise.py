@@ -18,6 +18,7 @@ from scipy.signal.windows import tukey
 
 import fastaxis as fx
 from _timing import compare
+from fastaxis.io._waveform_files import read_file
 
 WINDOW, DAY = 10800, 86400
 COMPONENTS = ("ZZ", "RR", "TT")
@@ -151,6 +152,15 @@ def report_peak_memory(folder: str, days: int) -> None:
     )
 
 
+def bench_reading(path: str) -> None:
+    compare(
+        "a day of Steim-2 at 1 Hz",
+        lambda: read_file(path, "MSEED", []),
+        "obspy.read",
+        lambda: obspy.read(path, "MSEED"),
+    )
+
+
 def bench_year() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_archive(Path(folder), 16, 365)
@@ -164,11 +174,12 @@ def bench_year() -> None:
             fx.noise.correlate(folder, stations(16), COMPONENTS, threads=1, end="2012-02-01")
         stats = pstats.Stats(profile).get_stats_profile()
         for label, name in (
-            ("reading", "_read_file"),
+            ("reading", "read_file"),
             ("aligning", "on_grid"),
             ("transforms and sums", "<method 'add' of 'fastaxis._core.Stacker' objects>"),
         ):
             print(f"    {label}: {stats.func_profiles[name].cumtime / stats.total_tt:.0%}")
+        bench_reading(str(next(Path(folder).rglob("*.001"))))
 
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def bench_tracing(copies: int) -> None:
     np.testing.assert_allclose(ours(), numpy_rays(*rays)[0], atol=1e-8, rtol=0)
     compare(f"{len(offset):,} rays", ours, "NumPy Newton", lambda: numpy_rays(*rays))
     if copies > 100:
-        compare(f"{len(offset):,} rays, all threads", lambda: ours(None), "one thread", ours)
+        compare(f"{len(offset):,} rays, two threads", lambda: ours(2), "one thread", ours)
 
 
 def bench_inversion(case: str, method, **options) -> None:

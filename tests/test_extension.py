@@ -33,6 +33,7 @@ def test_modes(knots, periods, depths, love, mode, threads, data):
 def test_resampling_and_screening(values, first, step, count):
     with may_refuse():
         assert _core.screen(values)[0] == np.isfinite(values).all()
+        assert len(_core.levelled(values, first)) == len(values)
         assert len(_core.resample(values, first, step, count)) == count
 
 
@@ -52,3 +53,76 @@ def test_stacking(length, running, whitening, joint, data):
         stacker.add([[record] * 4] * 2, usable, starts, [pair], azimuths, sums, data.draw(threads))
         assert starts or not sums[0][1].any()
         _core.finish_stack(*sums[0][1:], [data.draw(numbers)], data.draw(numbers), 1)
+
+
+@st.composite
+def axes(draw):
+    """A grid of 5 × 6 nodes, or now and then a spoilt one."""
+    values = draw(spoilt([[10.0, 0.5], [20.0, 0.5]])).tolist()
+    sizes = [size if draw(st.integers(0, 5)) else draw(counts) for size in (5, 6)]
+    return [(*axis, size) for axis, size in zip(values, sizes)]
+
+
+places = spoilt([[10.5, 20.2], [11.7, 22.1]]).map(np.ndarray.tolist)
+paths = st.just([[0, 1]]) | st.lists(st.lists(counts, min_size=2, max_size=2), max_size=2)
+
+
+def like(valid, dtype=float):
+    valid = np.asarray(valid)
+    nearly = spoilt(valid).map(np.errstate(over="ignore")(lambda array: array.astype(dtype)))
+    return st.one_of(nearly, nearly, arrays(valid.shape, dtype), arrays(dtype=dtype))
+
+
+def check_sparse(values, columns, starts):
+    assert len(values) == len(columns) == starts[-1]
+    assert (np.diff(starts) >= 0).all() and (columns >= 0).all()
+
+
+@given(axes(), like(np.full(30, 0.3)), places, threads)
+def test_travel_times(axes, slowness, sources, threads):
+    with may_refuse():
+        assert len(_core.eikonal(axes, slowness, sources, threads)) == 2 * len(slowness)
+
+
+@given(axes(), places, paths, counts, numbers, threads)
+def test_great_circles(axes, stations, pairs, order, phase, threads):
+    with may_refuse():
+        check_sparse(*_core.ray_kernels(axes, stations, pairs, order, phase, threads))
+
+
+@given(axes(), places, paths, spoilt([250, 250, 40, 0.1]), threads, st.data())
+def test_surface_wave_kernels(axes, stations, pairs, scalars, threads, data):
+    fine = data.draw(st.sampled_from([axes, [(9.0, 0.2, 21), (19.0, 0.125, 33)]]))
+    size = min(fine[0][2] * fine[1][2], 1000) or 1
+    times = data.draw(st.none() | like(np.full((2, size), 130.0), np.float32))
+    background, (direct, total, *band) = data.draw(like(np.ones(30), np.float32)), scalars
+    ends = stations, pairs, times, [direct] * len(pairs), [total] * len(pairs)
+    with may_refuse():
+        parts, failed = _core.fresnel_kernels(axes, fine, *ends, background, *band, threads)
+        check_sparse(*parts)
+        assert failed is not None or not np.isnan(parts[0]).any()
+
+
+@given(spoilt([[0, 5, 1.5, 1.5], [5, 11, 5, 7]]), st.integers(0, 40), threads, st.data())
+def test_refractions(layers, count, threads, data):
+    sizes = st.sampled_from([1, count or 1])
+    inputs = [data.draw(like(np.full(data.draw(sizes), x))) for x in (90, 8, 0.02, 0, 5)]
+    table = np.full((7, count), -7.0)
+    with may_refuse():
+        _core.trace_rays(layers.tolist(), inputs, table, threads)
+        assert not (table == -7).any()
+
+
+@given(arrays(), numbers, numbers)
+def test_ranges(values, low, high):
+    with may_refuse():
+        assert _core.all_within(values, low, high) == ((values >= low) & (values <= high)).all()
+
+
+@given(spoilt([[0, 10, 30], [0, 20, 30], [40, 50, 90]]), like([45.0, 70]), threads, st.data())
+def test_body_wave_kernels(nodes, depths, threads, data):
+    slices = data.draw(like(np.full((3, 2, 6), 8.0)))
+    with may_refuse():
+        sizes, columns, lengths = _core.body_wave_kernels(nodes.tolist(), depths, slices, threads)
+        assert sizes.sum() == len(columns) == len(lengths)
+        assert ((columns >= 0) & (columns < 27)).all()

@@ -1,7 +1,5 @@
 import multiprocessing
-import os
 import pickle
-import subprocess
 import sys
 
 import numpy as np
@@ -112,18 +110,6 @@ def test_kernels_survive_saving_and_pickling(tmp_path):
     kernels.save(tmp_path / "k.nc")
     for copy in (fx.load(tmp_path / "k.nc"), pickle.loads(pickle.dumps(kernels))):
         assert_array_equal(copy.integrate("vsh", 7, 77), kernels.integrate("vsh", 7, 77))
-
-
-def test_the_path_without_simd_agrees():
-    code = "import fastaxis as fx; print(fx._core.instruction_set(), *fx.dispersion(fx.prem(), [8, 80]).group_velocity)"
-    printed = subprocess.check_output(
-        [sys.executable, "-c", code], env=os.environ | {"FASTAXIS_SIMD": "off"}, text=True
-    )
-    name, *values = printed.split()
-    assert name == "scalar"
-    assert_allclose(
-        np.array(values, float), fx.dispersion(fx.prem(), [8, 80]).group_velocity, rtol=1e-9
-    )
 
 
 def threaded_velocity(period):

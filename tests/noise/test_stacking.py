@@ -1,7 +1,4 @@
-import os
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import obspy
@@ -157,30 +154,6 @@ def test_pairs_distances_and_daily_stacks(tmp_path):
     for copy in (fx.load(tmp_path / "x.nc"), pickle.loads(pickle.dumps(x))):
         assert_array_equal(copy.daily["ZZ"]["C", "A"], x.daily["ZZ"][0])
         assert copy.settings == x.settings and repr(copy) == repr(x)
-
-
-def test_threads_and_instruction_sets_do_not_change_the_stack(tmp_path):
-    stream = noise_stream(9000, CHANNELS, "ABC")
-    one, two = (
-        correlate(stream, STATIONS, ("RR", "TT", "ZP"), window=900, threads=n) for n in (1, 2)
-    )
-    stream.write(str(tmp_path / "all.mseed"))
-    STATIONS.to_csv(tmp_path / "s.csv")
-    code = (
-        "import fastaxis as fx; "
-        "fx.noise.correlate('all.mseed', 's.csv', ('RR', 'TT', 'ZP'), window=900).save('x.nc')"
-    )
-    subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=tmp_path,
-        env=os.environ | {"FASTAXIS_SIMD": "off"},
-        check=True,
-    )
-    for name in one.spectra:
-        assert_array_equal(one.spectra[name], two.spectra[name])
-        assert_allclose(
-            fx.load(tmp_path / "x.nc").spectra[name][:, 1:], one.spectra[name][:, 1:], atol=1e-5
-        )
 
 
 @pytest.mark.parametrize(

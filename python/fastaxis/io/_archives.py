@@ -5,11 +5,9 @@ from __future__ import annotations
 import datetime
 import os
 import re
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
-from importlib.metadata import entry_points
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,9 +17,7 @@ from fastaxis._tasks import fingerprint
 from fastaxis.errors import InputError
 from fastaxis.io._stations import resolve
 from fastaxis.io._times import DAY
-
-#: What was skipped (a file, station or channel), and why.
-Problem = tuple[str, str]
+from fastaxis.io._waveform_files import Problem, first_line, format_of, read_file
 
 _SDS_NAME = re.compile(r"([^.]*\.[^.]+)\.[^.]*\.[^.]+\.[A-Z]\.(\d{4})\.(\d{3})")
 _NOT_WAVEFORMS = {
@@ -121,7 +117,7 @@ class _Files(_Listed):
         for entry in self._overlapping(station, start, end):
             # Decoding only part of a file pays once the file is much longer than the span.
             span = (start, end) if entry.end - entry.start > 2 * (end - start) else None
-            stream = _read_file(entry.source, entry.format, problems, span=span)
+            stream = read_file(entry.source, entry.format, problems, span=span)
             traces += [trace for trace in stream if _name(trace) == entry.station]
         return traces
 
@@ -149,7 +145,7 @@ class _Client(Archive):
             )
         except Exception as error:  # each client has its own
             if "NoData" not in type(error).__name__:
-                problems.append((station, f"{REQUEST_FAILED}: {_first_line(error)}"))
+                problems.append((station, f"{REQUEST_FAILED}: {first_line(error)}"))
             return []
 
     def fingerprint(self) -> str:
@@ -219,72 +215,18 @@ def _list_files(root: Path) -> Archive:
             )
             entries.append(Entry(sds[1], day * DAY, (day + 1) * DAY, str(path), "MSEED"))
             continue
-        headers = _read_file(str(path), _format(path), problems, headonly=True)
+        kind = format_of(path)
+        headers = read_file(str(path), kind, problems, headonly=True)
         coordinates.update(_coordinates(headers))
         for station in {_name(trace) for trace in headers}:
             spans = np.array([_span(trace) for trace in headers if _name(trace) == station])
-            entries.append(
-                Entry(
-                    station,
-                    float(spans.min()),
-                    float(spans.max()),
-                    str(path),
-                    headers[0].stats._format,
-                )
-            )
+            entries.append(Entry(station, float(spans.min()), float(spans.max()), str(path), kind))
     if not entries:
         example = f" ({problems[0][0]}: {problems[0][1]})" if problems else ""
         raise InputError(f"there is no readable miniSEED or SAC file in {root}{example}")
     archive = _Files(entries)
     archive.problems, archive.coordinates = problems, sorted(coordinates)
     return archive
-
-
-def _format(path: Path) -> str:
-    """Tell miniSEED from SAC here: ObsPy's own guess would also try to unpickle the file."""
-    try:
-        with open(path, "rb") as file:
-            head = file.read(8)
-    except OSError:
-        return "SAC"
-    return "MSEED" if re.match(rb"[\d \0]{6}[DRQMV][ \0*]", head) else "SAC"
-
-
-def _read_file(
-    path: str,
-    format: str,
-    problems: list[Problem],
-    *,
-    headonly: bool = False,
-    span: tuple[float, float] | None = None,
-) -> list[Any]:
-    from obspy import UTCDateTime
-
-    limits = {"starttime": UTCDateTime(span[0]), "endtime": UTCDateTime(span[1])} if span else {}
-    try:
-        with warnings.catch_warnings(record=True) as caught, open(path, "rb") as file:
-            warnings.simplefilter("always", UserWarning)
-            traces = list(_reader(format)(file, headonly=headonly, **limits))
-    except Exception as error:  # ObsPy raises many kinds
-        problems.append((path, f"cannot be read as miniSEED or SAC: {_first_line(error)}"))
-        return []
-    if format == "MSEED" and caught and not headonly:
-        problems.append((path, f"read with a warning: {_first_line(caught[0].message)}"))
-    for trace in traces:
-        trace.stats._format = format
-    return traces
-
-
-@cache
-def _reader(format: str) -> Any:
-    """ObsPy's plug-in itself: `obspy.read` spends longer finding it than it takes on a day's file."""
-    return next(
-        iter(entry_points(group=f"obspy.plugin.waveform.{format}", name="readFormat"))
-    ).load()
-
-
-def _first_line(error: object) -> str:
-    return (str(error).strip().splitlines() or [type(error).__name__])[0]
 
 
 def _name(trace: Any) -> str:

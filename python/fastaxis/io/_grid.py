@@ -196,10 +196,7 @@ def _resampled(
     if aligned:
         data = data[round(position) : round(position) + count]
     if not (alone and aligned and data.dtype == np.float32):
-        # Subtracting before narrowing keeps the resolution of records with a large offset.
-        data = np.subtract(
-            data, level, dtype=float, out=np.empty(len(data), np.float32), casting="unsafe"
-        )
+        data = _core.levelled(data, level)
     return first, np.ascontiguousarray(data) if aligned else _core.resample(
         data, position, step, count
     )

@@ -183,8 +183,8 @@ class RecordReader:
                 return nominal_rate(float(f"{min(rates):.3g}"))
         held = ", ".join(self.archive.stations()[:5]) or "no data"
         raise InputError(
-            f"no station has any of the channels {wanted}; the archive has {held}, "
-            f"and the stations are {', '.join(self.stations.names[:5])}"
+            f"no station has any of the channels {', '.join(dict.fromkeys(wanted))}; "
+            f"the archive has {held}, and the stations are {', '.join(self.stations.names[:5])}"
         )
 
     def read(self, station: str, grid: Grid, wanted: str, problems: list[Problem]) -> Record:

@@ -99,7 +99,7 @@ def sensitivity(
             period,
             slowness.ravel(),
         )
-    parts = _core.fresnel_kernels(
+    parts, failed = _core.fresnel_kernels(
         grid._axes,
         fine._axes,
         geometry.stations.tolist(),
@@ -113,14 +113,13 @@ def sensitivity(
         bandwidth,
         _checks.threads(threads),
     )
-    matrix = sparse.csr_array(parts, shape=(len(direct), grid.size))
-    if (empty := np.diff(matrix.indptr) == 0).any():
-        ends = geometry.stations[geometry.pairs[empty.argmax()]].tolist()
+    if failed is not None:
+        ends = geometry.stations[geometry.pairs[failed]].tolist()
         raise InputError(
             f"the kernel from {ends[0]} to {ends[1]} at {period:g} s has no positive integral: its "
             "travel-time fields are too rough. Smooth the map, or use the 'analytic' kernel"
         )
-    return matrix
+    return sparse.csr_array(parts, shape=(len(direct), grid.size))
 
 
 def rays(

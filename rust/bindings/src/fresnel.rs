@@ -1,16 +1,16 @@
 //! Bindings of the surface-wave kernels and the eikonal solver. Angles arrive in degrees.
 
-use fastaxis_core::fresnel::{self, Axis, Band, Error, Grid, Point, Quadrature, Row, Station};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use fastaxis_core::fresnel::{self, Axis, Band, Error, Grid, Kernel, Point, Quadrature, Station};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use crate::threads::Workers;
-use crate::value_error;
+use crate::{empty, value_error};
 
 /// Paths that one thread integrates between two looks for Ctrl-C.
-const PATHS_PER_TURN: usize = 16;
-const FORECAST_ROWS: usize = 8;
+const PATHS_PER_TURN: usize = 256;
+const MAX_FIELD_VALUES: usize = 1 << 30;
 
 /// The first value, the step and the count: of latitude, then of longitude.
 type Axes = [(f64, f64, usize); 2];
@@ -38,48 +38,48 @@ fn check_pairs(pairs: &[[usize; 2]], stations: usize) -> PyResult<()> {
     }
 }
 
-/// Hands `work` of each index below `count` to `keep`, in order.
-fn in_turns<T: Send>(
+/// The results of `work` for each item, in order.
+fn in_turns<I: Send, T: Send>(
     py: Python<'_>,
     workers: &Workers,
-    count: usize,
+    items: impl IntoIterator<Item = I>,
     per_thread: usize,
-    work: impl Fn(usize) -> Result<T, Error> + Sync,
-    mut keep: impl FnMut(T),
-) -> PyResult<()> {
-    let turn = per_thread * workers.count();
-    for start in (0..count).step_by(turn) {
-        let indices = start..count.min(start + turn);
+    work: impl Fn(I) -> Result<T, Error> + Sync,
+) -> PyResult<Vec<T>> {
+    let (mut items, mut all) = (items.into_iter().peekable(), Vec::new());
+    while items.peek().is_some() {
+        let turn: Vec<I> = items.by_ref().take(per_thread * workers.count()).collect();
         let results: Result<Vec<T>, Error> = workers.run(py, |parallel| match parallel {
-            true => indices.into_par_iter().map(&work).collect(),
-            false => indices.map(&work).collect(),
+            true => turn.into_par_iter().map(&work).collect(),
+            false => turn.into_iter().map(&work).collect(),
         })?;
-        results.map_err(value_error)?.into_iter().for_each(&mut keep);
+        all.extend(results.map_err(value_error)?);
     }
-    Ok(())
+    Ok(all)
 }
 
-fn assemble<'py>(
+/// A matrix with a row of each size, and what `fill` says of the columns and values of each.
+fn sparse<'py, T: Send>(
     py: Python<'py>,
     workers: &Workers,
-    count: usize,
-    work: impl Fn(usize) -> Result<Row, Error> + Sync,
-) -> PyResult<Sparse<'py>> {
-    let (mut all, mut starts) = (Row::default(), vec![0]);
-    in_turns(py, workers, count, PATHS_PER_TURN, work, |row| {
-        all.columns.extend(row.columns);
-        all.values.extend(row.values);
-        starts.push(all.values.len());
-        // Growing a large vector copies it, so the first rows forecast the size of the rest.
-        if starts.len() == FORECAST_ROWS + 1 {
-            let expected = 3 * all.values.len() / (2 * FORECAST_ROWS) * count;
-            // Without that much address space, the vectors grow as usual.
-            let _ = (all.columns.try_reserve(expected), all.values.try_reserve(expected));
-        }
-    })?;
-    let starts: Result<Vec<i32>, _> = starts.into_iter().map(i32::try_from).collect();
-    let starts = starts.map_err(|_| value_error("the kernels are too large; coarsen the grid"))?;
-    Ok((all.values.into_pyarray(py), all.columns.into_pyarray(py), starts.into_pyarray(py)))
+    sizes: &[usize],
+    fill: impl Fn(usize, &mut [i32], &mut [f32]) -> T + Sync,
+) -> PyResult<(Sparse<'py>, Vec<T>)> {
+    let mut starts = vec![0i32];
+    for &size in sizes {
+        let end = starts[starts.len() - 1].checked_add(size as i32);
+        starts.push(end.ok_or_else(|| value_error("the kernels are too large; coarsen the grid"))?);
+    }
+    let size = starts[sizes.len()] as usize;
+    let (values, columns) = (empty::<f32>(py, size)?, empty::<i32>(py, size)?);
+    let (mut all_values, mut all_columns) = (values.readwrite(), columns.readwrite());
+    let mut rest = (all_columns.as_slice_mut()?, all_values.as_slice_mut()?);
+    let rows = sizes.iter().enumerate().filter_map(|(row, &size)| {
+        Some((row, rest.0.split_off_mut(..size)?, rest.1.split_off_mut(..size)?))
+    });
+    let work = |(row, columns, values)| Ok(fill(row, columns, values));
+    let outcomes = in_turns(py, workers, rows, PATHS_PER_TURN, work)?;
+    Ok(((values, columns, starts.into_pyarray(py)), outcomes))
 }
 
 /// The times from each source to every node, one source after another.
@@ -91,10 +91,9 @@ fn eikonal<'py>(
     sources: Vec<[f64; 2]>,
     threads: Option<usize>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-    let (grid, slowness, mut times) = (grid(axes)?, slowness.as_slice()?, Vec::new());
-    let solve = |index: usize| fresnel::travel_times(&grid, slowness, point(sources[index]));
-    in_turns(py, &Workers::new(threads)?, sources.len(), 2, solve, |field| times.extend(field))?;
-    Ok(times.into_pyarray(py))
+    let (grid, slowness) = (grid(axes)?, slowness.as_slice()?);
+    let solve = |source| fresnel::travel_times(&grid, slowness, point(source));
+    Ok(in_turns(py, &Workers::new(threads)?, sources, 2, solve)?.concat().into_pyarray(py))
 }
 
 /// Great circles weighted by cos(order × azimuth − phase).
@@ -108,15 +107,20 @@ fn ray_kernels(
     phase: f64,
     threads: Option<usize>,
 ) -> PyResult<Sparse<'_>> {
-    let grid = grid(axes)?;
+    let (grid, workers) = (grid(axes)?, Workers::new(threads)?);
     check_pairs(&pairs, stations.len())?;
-    assemble(py, &Workers::new(threads)?, pairs.len(), |path| {
-        let ends = pairs[path].map(|index| point(stations[index]));
-        fresnel::ray_row(&grid, ends, order, phase.to_radians())
-    })
+    let rows = in_turns(py, &workers, pairs, PATHS_PER_TURN, |pair| {
+        fresnel::ray_row(&grid, pair.map(|index| point(stations[index])), order, phase.to_radians())
+    })?;
+    let sizes: Vec<usize> = rows.iter().map(|row| row.values.len()).collect();
+    let copy = |row: usize, columns: &mut [i32], values: &mut [f32]| {
+        columns.copy_from_slice(&rows[row].columns);
+        values.copy_from_slice(&rows[row].values);
+    };
+    Ok(sparse(py, &workers, &sizes, copy)?.0)
 }
 
-/// Kernels whose products with `background` are `totals`; a row is empty if that cannot be.
+/// Kernels whose products with `background` are `totals`, and the first for which that cannot be.
 /// Without `times` (station, node), `direct` and `period` are in km.
 #[pyfunction]
 #[allow(clippy::too_many_arguments)]
@@ -133,7 +137,7 @@ fn fresnel_kernels<'py>(
     period: f32,
     bandwidth: f32,
     threads: Option<usize>,
-) -> PyResult<Sparse<'py>> {
+) -> PyResult<(Sparse<'py>, Option<usize>)> {
     let (model, fine, workers) = (grid(axes)?, grid(fine_axes)?, Workers::new(threads)?);
     check_pairs(&pairs, stations.len())?;
     let times = times.as_ref().map(|times| times.as_slice()).transpose()?;
@@ -145,17 +149,26 @@ fn fresnel_kernels<'py>(
     if totals.len() != pairs.len() || background.len() != model.size() {
         return Err(value_error("the normalisation does not match the paths and grid"));
     }
-    let mut waves = Vec::with_capacity(stations.len());
-    let spread = |index: usize| {
+    let size = Station::size(&fine);
+    if size.saturating_mul(stations.len().max(1)) > MAX_FIELD_VALUES {
+        return Err(value_error("the stations' fields are too large; coarsen the grid"));
+    }
+    let mut memory = empty::<f32>(py, size * stations.len())?.readwrite();
+    let parts = memory.as_slice_mut()?.chunks_mut(size).enumerate();
+    let waves = in_turns(py, &workers, parts, 16, |(index, part)| {
         let own = times.map(|times| &times[index * fine.size()..][..fine.size()]);
-        Station::new(&fine, point(stations[index]), own)
-    };
-    in_turns(py, &workers, stations.len(), PATHS_PER_TURN, spread, |wave| waves.push(wave))?;
+        Station::new(&fine, point(stations[index]), own, part)
+    })?;
     let (quadrature, band) = (Quadrature::new(&fine, &model), Band { period, width: bandwidth });
-    assemble(py, &workers, pairs.len(), |path| {
-        let row = quadrature.row(pairs[path].map(|index| &waves[index]), direct[path], band);
-        Ok(row.normalised(background, totals[path]))
-    })
+    let kernels =
+        in_turns(py, &workers, pairs.iter().zip(direct), PATHS_PER_TURN, |(pair, direct)| {
+            Ok(Kernel::new(&quadrature, pair.map(|index| &waves[index]), direct, band))
+        })?;
+    let sizes: Vec<usize> = kernels.iter().map(Kernel::size).collect();
+    let (matrix, sound) = sparse(py, &workers, &sizes, |path, columns, values| {
+        kernels[path].integrate(background, totals[path], columns, values)
+    })?;
+    Ok((matrix, sound.iter().position(|sound| !sound)))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

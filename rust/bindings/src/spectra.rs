@@ -13,7 +13,7 @@ use numpy::{
 use pyo3::prelude::*;
 
 use crate::threads::Workers;
-use crate::value_error;
+use crate::{empty, value_error};
 
 const MAX_SAMPLES: usize = 1 << 31;
 
@@ -37,8 +37,8 @@ fn resample<'py>(
 
 #[derive(FromPyObject)]
 enum Samples<'py> {
-    Single(PyReadonlyArray1<'py, f32>),
     Counts(PyReadonlyArray1<'py, i32>),
+    Single(PyReadonlyArray1<'py, f32>),
     Double(PyReadonlyArray1<'py, f64>),
 }
 
@@ -51,6 +51,21 @@ fn screen(samples: Samples<'_>) -> PyResult<(bool, bool)> {
         Samples::Double(values) => spectra::screen(values.as_slice()?, arch()),
     };
     Ok((found.all_finite, found.repeats))
+}
+
+/// The samples less `level`, in single precision.
+#[pyfunction]
+fn levelled<'py>(
+    py: Python<'py>,
+    samples: Samples<'_>,
+    level: f64,
+) -> PyResult<Bound<'py, PyArray1<f32>>> {
+    let singles = match &samples {
+        Samples::Single(values) => spectra::levelled(values.as_slice()?, level, arch()),
+        Samples::Counts(values) => spectra::levelled(values.as_slice()?, level, arch()),
+        Samples::Double(values) => spectra::levelled(values.as_slice()?, level, arch()),
+    };
+    Ok(PyArray1::from_vec(py, singles))
 }
 
 fn component(letter: u8) -> PyResult<Component> {
@@ -158,10 +173,8 @@ impl Stacker {
         let options = Options { components, ..self.0.clone() };
         let size = spectra::workspace_size(&options, records.len(), starts.len());
         let kept = self.1.lock().unwrap_or_else(PoisonError::into_inner).take();
-        // NumPy asks the system for huge pages, which makes first use several times faster.
-        let workspace =
-            (kept.map(|array| array.into_bound(py)).filter(|array| array.len() >= size))
-                .unwrap_or_else(|| PyArray1::zeros(py, size, false));
+        let kept = kept.map(|array| array.into_bound(py)).filter(|array| array.len() >= size);
+        let workspace = kept.map_or_else(|| empty(py, size), Ok)?;
         let mut writable = workspace.readwrite();
         let values = writable.as_slice_mut()?;
         let add = |parallel| {
@@ -208,6 +221,7 @@ fn finish_stack(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Stacker>()?;
     module.add_function(wrap_pyfunction!(screen, module)?)?;
+    module.add_function(wrap_pyfunction!(levelled, module)?)?;
     module.add_function(wrap_pyfunction!(finish_stack, module)?)?;
     module.add_function(wrap_pyfunction!(resample, module)?)
 }

@@ -5,6 +5,7 @@
 
 pub mod body_waves;
 pub mod fresnel;
+pub mod miniseed;
 pub mod modes;
 pub mod rays;
 pub mod simd;

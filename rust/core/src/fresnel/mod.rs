@@ -3,12 +3,14 @@
 mod eikonal;
 mod grid;
 mod kernel;
+mod quadrature;
 mod ray;
 mod station;
 
 pub use eikonal::travel_times;
 pub use grid::{Axis, Grid, Point};
-pub use kernel::{Band, Quadrature};
+pub use kernel::{Band, Kernel};
+pub use quadrature::Quadrature;
 pub use ray::ray_row;
 pub use station::Station;
 
@@ -20,29 +22,6 @@ pub const RADIUS: f64 = 6371.0;
 pub struct Row {
     pub columns: Vec<i32>,
     pub values: Vec<f32>,
-}
-
-impl Row {
-    /// The row scaled so that its product with `map` is `total`; empty if that product is not positive.
-    pub fn normalised(mut self, map: &[f32], total: f32) -> Self {
-        let mut sums = [0.0; 4];
-        let (columns, other_columns) = self.columns.as_chunks::<4>();
-        let (values, other_values) = self.values.as_chunks::<4>();
-        for (columns, values) in columns.iter().zip(values) {
-            for i in 0..4 {
-                sums[i] += values[i] * map[columns[i] as usize];
-            }
-        }
-        for (&column, value) in other_columns.iter().zip(other_values) {
-            sums[0] += value * map[column as usize];
-        }
-        let factor = total / sums.iter().sum::<f32>();
-        if !(factor > 0.0 && factor.is_finite()) {
-            return Self::default();
-        }
-        self.values.iter_mut().for_each(|value| *value *= factor);
-        self
-    }
 }
 
 #[derive(Debug, thiserror::Error)]

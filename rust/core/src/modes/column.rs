@@ -187,8 +187,7 @@ impl Column {
         }
         let rates = at_top.rates(self.wave);
         let margin = 1.0 + material;
-        let (outer, inner) = (stretch(top).powi(2), stretch(top + length).powi(2));
-        let limit_slowness2 = rates.limit_slowness2 * margin / outer;
+        let limit_slowness2 = rates.limit_slowness2 * margin / stretch(top).powi(2);
         let density_ratio = match (self.wave, self.segments.last()) {
             (Wave::Rayleigh, Some(above)) => {
                 above.moduli.density.at(above.thickness) / at_top.density
@@ -210,8 +209,8 @@ impl Column {
             step: if uniform { EXACT_STEP } else { magnus_step(variation) },
             rates: Rates {
                 limit_slowness2,
-                steepness2: rates.steepness2 * inner,
-                slowness2: rates.slowness2 * margin,
+                steepness: rates.steepness * stretch(top + length),
+                slowness: rates.slowness * margin.sqrt(),
                 decay: rates.decay * stretch(top),
             },
             // A Stoneley wave is no slower than the softer side loaded with the heavier density.

@@ -4,6 +4,9 @@
 //! then recovered in the direction in which it decays, so a mode buried in a deep channel is as
 //! accurate as one at the surface (a twisted factorisation; Parlett and Dhillon 1997).
 
+use std::any::Any;
+use std::cell::RefCell;
+
 use pulp::Simd;
 
 use super::column::Column;
@@ -15,6 +18,14 @@ use crate::simd::{Lanes, Mask};
 
 /// The longest step (radians) for which three Gauss points integrate the energy to 1e-6.
 pub(super) const QUADRATURE_STEP: f64 = 0.6;
+
+/// The most steps whose buffers are kept for later calls: 5 MB.
+const KEPT_STEPS: usize = 2048;
+
+thread_local! {
+    /// Idle buffers. Fresh memory costs a page fault every few steps, a fifth of a mode's time.
+    static SPARE: RefCell<Vec<Box<dyn Any>>> = const { RefCell::new(Vec::new()) };
+}
 
 /// What a sweep leaves at the far edge of a step.
 #[derive(Clone, Copy)]
@@ -53,7 +64,22 @@ pub(super) struct Eigenfunction<S: Simd, const N: usize> {
 }
 
 impl<S: Simd, const N: usize> Eigenfunction<S, N> {
-    pub fn new() -> Self {
+    /// Buffers that this thread has used before, if it has any.
+    pub fn take() -> Box<Self> {
+        let used = SPARE.with_borrow_mut(|spare| {
+            let index = spare.iter().position(|buffers| buffers.is::<Self>())?;
+            spare.swap_remove(index).downcast().ok()
+        });
+        used.unwrap_or_else(|| Box::new(Self::new()))
+    }
+
+    pub fn put_back(self: Box<Self>) {
+        if self.propagators.capacity().max(self.water.capacity()) <= KEPT_STEPS {
+            SPARE.with_borrow_mut(|spare| spare.push(self));
+        }
+    }
+
+    fn new() -> Self {
         Self {
             solid: Vec::new(),
             water: Vec::new(),

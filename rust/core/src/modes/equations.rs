@@ -23,6 +23,7 @@ use crate::simd::Lanes;
 /// A frequency and a wavenumber for each lane.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Trial<S: Simd> {
+    pub omega: Lanes<S>,
     pub omega2: Lanes<S>,
     /// ω/c, which is (l + ½)/a on a sphere.
     pub wavenumber: Lanes<S>,
@@ -30,6 +31,7 @@ pub(super) struct Trial<S: Simd> {
     pub surface_q: Lanes<S>,
     /// (2/π) ln(ω/ω_ref), or zero without physical dispersion.
     pub log_frequency: Lanes<S>,
+    pub disperses: bool,
     pub curvature: f64,
 }
 
@@ -43,7 +45,8 @@ impl<S: Simd> Trial<S> {
     ) -> Self {
         let curvature = column.curvature;
         let surface_q = (wavenumber.square() - 0.25 * curvature * curvature).real_sqrt();
-        Self { omega2: omega.square(), wavenumber, surface_q, log_frequency, curvature }
+        let (omega2, disperses) = (omega.square(), column.reference_period.is_some());
+        Self { omega, omega2, wavenumber, surface_q, log_frequency, disperses, curvature }
     }
 }
 

@@ -162,7 +162,7 @@ impl<S: Simd> Branch<S> {
         Self {
             sums,
             by_wavenumber,
-            group_slowness: by_log_omega / (by_wavenumber * trial.omega2.real_sqrt()),
+            group_slowness: by_log_omega / (by_wavenumber * trial.omega),
             shift: -sums.redistribution / by_wavenumber,
         }
     }

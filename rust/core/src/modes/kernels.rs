@@ -148,7 +148,8 @@ impl<S: Simd> Table<S> {
         for (cell, row) in rows.chunks_exact_mut(self.detail.values_per_cell().max(1)).enumerate() {
             let own = self.gravity.get(cell).map_or(0.0, |sum| FOUR_PI_G * scale * sum.get(lane));
             if self.detail == Detail::Kernels {
-                for (value, sum) in row.iter_mut().zip(self.cells.get(cell).into_iter().flatten()) {
+                let sums = self.cells.get(cell).map_or(&[][..], |sums| sums);
+                for (value, sum) in row.iter_mut().zip(sums) {
                     *value = scale * sum.get(lane);
                 }
                 row[DENSITY] += column.masses[cell].total * (above + 0.5 * own);

@@ -45,7 +45,8 @@ impl<S: Simd> Mesh<S> {
         let mut searching = zero.eq(0.0);
         for index in column.solid.clone() {
             let segment = &column.segments[index];
-            let inertia = omega2 / s.mul_add(segment.loss.shear, 1.0);
+            let inertia =
+                if trial.disperses { omega2 / s.mul_add(segment.loss.shear, 1.0) } else { omega2 };
             let guided = k2.le(inertia * segment.trap_slowness2);
             searching = searching | guided;
             let before = guided.select(0.0, decay);
@@ -54,7 +55,10 @@ impl<S: Simd> Mesh<S> {
             let thickness = if segment.thickness.is_finite() { segment.thickness } else { 0.0 };
             decay = decay_rate.mul_add(thickness, before);
             let enough = decay.gt(wanted);
-            let length = enough.select((-before + wanted) / decay_rate, thickness);
+            let mut length = zero.constant(thickness);
+            if (searching & enough).any() {
+                length = enough.select((-before + wanted) / decay_rate, thickness);
+            }
             let rate = rate(segment, trial);
             start_segment = searching.select(index as f64, start_segment);
             start = searching.select(length, start);
@@ -120,17 +124,24 @@ impl<S: Simd> Mesh<S> {
         let length = whole.select(segment.thickness, self.starts_in(index).select(self.start, 0.0));
         let needed = length * rate(segment, &self.trial) * segment.step.min(longest).recip();
         let count = length.gt(0.0).select((needed + 0.5).round().max(1.0), 0.0);
-        let rise = length / count.max(1.0);
-        Steps { segment, length, rise, count, most: count.largest() as usize }
+        let (mut rise, mut most) = (length, usize::from(count.gt(0.0).any()));
+        if count.gt(1.0).any() {
+            (rise, most) = (length / count.max(1.0), count.largest() as usize);
+        }
+        Steps { segment, length, rise, count, most }
     }
 }
 
 /// A bound on the vertical wavenumber or decay rate.
 #[inline(always)]
 fn rate<S: Simd>(segment: &Segment, trial: &Trial<S>) -> Lanes<S> {
-    let softening = trial.log_frequency.min(0.0).mul_add(segment.loss.largest(), 1.0);
-    let oscillation = trial.omega2 * segment.rates.slowness2 / softening;
-    (trial.wavenumber.square() * segment.rates.steepness2).max(oscillation).real_sqrt()
+    let mut oscillation = trial.omega * segment.rates.slowness;
+    if trial.disperses {
+        // This parabola bounds 1/√(1 + x) for all the softening that is allowed, down to x = −0.8.
+        let x = trial.log_frequency.min(0.0) * segment.loss.largest();
+        oscillation = oscillation * x.mul_add(1.31, -0.5).mul_add(x, 1.0);
+    }
+    (trial.wavenumber * segment.rates.steepness).max(oscillation)
 }
 
 /// The steps through one segment, numbered from the deepest.

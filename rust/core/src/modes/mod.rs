@@ -29,12 +29,12 @@ use equations::{Equations, Love, Rayleigh};
 pub use kernels::{CHANNELS, SAMPLE};
 pub use profile::{Interpolation, Knot, Profile};
 
-use crate::simd::Lanes;
+use crate::simd::{Lanes, at_most_256_bits};
 
 /// Periods (s) outside this range would overflow the equations.
 pub const PERIOD_RANGE: std::ops::RangeInclusive<f64> = 1e-9..=1e6;
 /// Periods in one parallel task: a whole number of vectors on every processor.
-const TASK: usize = 4;
+const TASK: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Wave {
@@ -150,14 +150,18 @@ pub fn solve(
         .collect();
     // Neighbouring periods need similar meshes, so their lanes idle least.
     slots.sort_by(|a, b| b.period.total_cmp(&a.period));
-    let run = |slots: &mut [Slot]| match column.wave {
-        Wave::Rayleigh => request.arch.dispatch(Task::<Rayleigh, 2>::new(column, request, slots)),
-        Wave::Love => request.arch.dispatch(Task::<Love, 1>::new(column, request, slots)),
+    let run = |slots: &mut [Slot]| {
+        let arch = if slots.len() > 4 { request.arch } else { at_most_256_bits(request.arch) };
+        match column.wave {
+            Wave::Rayleigh => arch.dispatch(Task::<Rayleigh, 2>::new(column, request, slots)),
+            Wave::Love => arch.dispatch(Task::<Love, 1>::new(column, request, slots)),
+        }
     };
     if request.parallel {
         slots.par_chunks_mut(TASK).for_each(run);
     } else {
-        run(&mut slots);
+        let whole = slots.len() / TASK * TASK;
+        <[_; 2]>::from(slots.split_at_mut(whole)).into_iter().for_each(run);
     }
     for slot in slots.iter_mut().filter(|slot| slot.result.is_err()) {
         slot.rows.fill(f64::NAN);
@@ -184,9 +188,10 @@ impl<E: Equations<N>, const N: usize> WithSimd for Task<'_, '_, E, N> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Request { mode, detail, .. } = self.request;
-        let mut eigenfunction = Eigenfunction::new();
+        let mut eigenfunction = Eigenfunction::take();
         for slots in self.slots.chunks_mut(Lanes::<S>::WIDTH) {
             group::solve::<S, E, N>(simd, self.column, mode, detail, slots, &mut eigenfunction);
         }
+        eigenfunction.put_back();
     }
 }

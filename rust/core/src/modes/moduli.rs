@@ -57,8 +57,8 @@ pub(super) struct Rates {
     /// Squared horizontal slowness above which nothing propagates vertically.
     pub limit_slowness2: f64,
     /// The vertical wavenumber stays below about max(`steepness` k, `slowness` ω).
-    pub steepness2: f64,
-    pub slowness2: f64,
+    pub steepness: f64,
+    pub slowness: f64,
     /// The slowest decay is about `decay` √(k² − ω² `limit_slowness2`).
     pub decay: f64,
 }
@@ -86,16 +86,25 @@ impl Moduli<f64> {
         let Self { a, c, f, l, n, density } = *self;
         if self.is_fluid() {
             let slowness2 = density / c;
-            return Rates { limit_slowness2: slowness2, steepness2: 1.0, slowness2, decay: 1.0 };
+            return Rates {
+                limit_slowness2: slowness2,
+                steepness: 1.0,
+                slowness: slowness2.sqrt(),
+                decay: 1.0,
+            };
         }
         let slowness2 = density / l;
         if wave == Wave::Love {
-            let steepness2 = n / l;
-            let decay = steepness2.sqrt();
-            return Rates { limit_slowness2: density / n, steepness2, slowness2, decay };
+            let (steepness, slowness) = ((n / l).sqrt(), slowness2.sqrt());
+            return Rates { limit_slowness2: density / n, steepness, slowness, decay: steepness };
         }
         if a == c && (f + 2.0 * l - a).abs() < 1e-12 * a {
-            return Rates { limit_slowness2: slowness2, steepness2: 1.0, slowness2, decay: 1.0 };
+            return Rates {
+                limit_slowness2: slowness2,
+                steepness: 1.0,
+                slowness: slowness2.sqrt(),
+                decay: 1.0,
+            };
         }
         // Sum and product of the two squared decay rates, over k² and k⁴, at ρc² = `inertia`.
         let compliance = (c * l).recip();
@@ -127,8 +136,8 @@ impl Moduli<f64> {
         let limit_slowness2 = density / limit;
         Rates {
             limit_slowness2,
-            steepness2: largest2,
-            slowness2: limit_slowness2.max(density / l.min(c)),
+            steepness: largest2.sqrt(),
+            slowness: limit_slowness2.max(density / l.min(c)).sqrt(),
             decay: slowest2.max(0.0).sqrt(),
         }
     }

@@ -87,6 +87,10 @@ impl Profile {
                 Polynomial::hermite([from[i], to[i]], ends, thickness)
             }));
         }
+        let speeds = |k: &Knot| [k.density, k.vpv, k.vph, k.vsv, k.vsh, k.eta];
+        if speeds(top) == speeds(bottom) {
+            return top.moduli().map(Polynomial::constant);
+        }
         let line = |field: fn(&Knot) -> f64| Polynomial::line(field(top), field(bottom), thickness);
         let density = line(|knot| knot.density);
         let modulus = |speed: Polynomial| speed.times(&speed).times(&density);

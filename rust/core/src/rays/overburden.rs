@@ -50,11 +50,13 @@ struct Uniform<S: Simd> {
 }
 
 impl<S: Simd> Uniform<S> {
-    /// 1/√(q − v²). Layers take turns at the divider and the multipliers, which work side by side.
+    /// 1/√(q − v²). Layers take turns at the divider and the multipliers, which work side by side,
+    /// unless the vectors are too wide for the divider to keep up.
     #[inline(always)]
     fn root(&self, q: Bundle<S>, turn: usize) -> Bundle<S> {
         let gap = (q - self.velocity_squared).max(TINY);
-        if turn.is_multiple_of(2) { gap.inverse_sqrt() } else { gap.real_sqrt().recip() }
+        let multiply = turn.is_multiple_of(2) || S::F64_LANES > 4;
+        if multiply { gap.inverse_sqrt() } else { gap.real_sqrt().recip() }
     }
 }
 

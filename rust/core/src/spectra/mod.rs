@@ -17,7 +17,7 @@ use pulp::Arch;
 use rayon::prelude::*;
 pub use resample::{ResampleError, resample};
 pub use rustfft::num_complex::Complex32;
-pub use screen::{Screening, screen};
+pub use screen::{Screening, levelled, screen};
 pub use windows::workspace_size;
 
 /// The channels of a record, in order: vertical, north, east and pressure.

@@ -117,7 +117,11 @@ impl WithSimd for Task<'_> {
 #[inline(always)]
 fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
     let mut sums = [simd.splat_f32s(0.0); 4];
-    let (a, b) = (S::as_simd_f32s(a).0.as_chunks::<4>().0, S::as_simd_f32s(b).0.as_chunks::<4>().0);
+    let (a, a_rest) = S::as_simd_f32s(a).0.as_chunks::<4>();
+    let (b, b_rest) = S::as_simd_f32s(b).0.as_chunks::<4>();
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        sums[0] = simd.mul_add_e_f32s(a, b, sums[0]);
+    }
     for (a, b) in a.iter().zip(b) {
         for i in 0..4 {
             sums[i] = simd.mul_add_e_f32s(a[i], b[i], sums[i]);

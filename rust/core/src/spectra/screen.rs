@@ -1,4 +1,4 @@
-//! One quick pass that tells whether a record needs a closer look.
+//! Quick passes over a record's samples, of whatever type.
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -11,6 +11,26 @@ pub struct Screening {
 
 pub fn screen<T: Copy + PartialEq + Into<f64>>(samples: &[T], arch: Arch) -> Screening {
     arch.dispatch(Task(samples))
+}
+
+/// Subtracting `level` before narrowing keeps the resolution of records with a large offset.
+pub fn levelled<T: Copy + Into<f64>>(samples: &[T], level: f64, arch: Arch) -> Vec<f32> {
+    arch.dispatch(Level(samples, level))
+}
+
+struct Level<'a, T>(&'a [T], f64);
+
+impl<T: Copy + Into<f64>> WithSimd for Level<'_, T> {
+    type Output = Vec<f32>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Vec<f32> {
+        let mut singles = vec![0.0; self.0.len()];
+        for (single, &sample) in singles.iter_mut().zip(self.0) {
+            *single = (sample.into() - self.1) as f32;
+        }
+        singles
+    }
 }
 
 struct Task<'a, T>(&'a [T]);

@@ -1,20 +1,20 @@
 //! The sum over windows of conj(A) B, for every pair.
 
+use std::ops::Range;
+
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::transformer::TINY;
-use super::windows::{BLOCK, Block, Station};
-use super::{Component, Options, Pair, Sums};
+use super::windows::{Block, Station};
+use super::{Complex32, Component, EAST, Options, Pair, Sums};
+use crate::simd::{BLOCK, Singles};
 
-/// Blocks times windows in a tile: 8 kB of each channel, so that all stations' tiles stay in cache
-/// while every pair is summed.
-const TILE: usize = 128;
-/// Second stations that every first station meets in turn, while their tiles stay in the near cache.
-const GROUP: usize = 10;
-/// Windows whose products are formed before any is normalised. Two short loops keep more windows
-/// in flight than one long one.
-const RUN: usize = 16;
+/// Blocks times windows in a tile: 32 kB of each channel. Larger tiles leave the cache, and smaller
+/// ones visit the sums, which lie far apart, too briefly.
+const TILE: usize = 256;
+/// Second stations that every first station meets in turn, while their tiles stay in the cache.
+const GROUP: usize = 6;
 
 pub(super) fn add(
     stations: &[Station],
@@ -65,58 +65,59 @@ pub(super) fn add(
     }
 }
 
-/// One component at one end of a pair: a single channel, or a weighted sum of two.
+/// One component at one end of a pair: `gain` × (first + `ratio` × second), or the first alone.
+/// The gain leaves the loop over windows, so that a rotation there is a single operation.
 #[derive(Clone, Copy)]
 struct Side<'a> {
     channels: [&'a [Block]; 2],
-    weights: [f32; 2],
+    ratio: f32,
+    /// For this component, and for the one 90° clockwise from it, second − `ratio` × first.
+    gains: [f32; 2],
     rotated: bool,
 }
 
 impl<'a> Side<'a> {
     fn new(station: &Station<'a>, component: Component, azimuth: f64) -> Option<Self> {
-        let (first, rotated) = (component.channel(), component.is_horizontal());
-        let channels =
-            [first, first + usize::from(rotated)].map(|channel| station.channels[channel]);
-        (!channels[0].is_empty()).then(|| Self {
-            channels,
-            weights: component.weights(azimuth),
-            rotated,
-        })
+        let (own, rotated) = (station.channels[component.channel()], component.is_horizontal());
+        let ([cos, sin], east) = (component.weights(azimuth), station.channels[EAST]);
+        let (channels, ratio, gains) = match (rotated, cos.abs() >= sin.abs()) {
+            (false, _) => ([own, own], 0.0, [1.0; 2]),
+            (true, true) => ([own, east], sin / cos, [cos, cos]),
+            (true, false) => ([east, own], cos / sin, [sin, -sin]),
+        };
+        (!own.is_empty()).then_some(Self { channels, ratio, gains, rotated })
     }
 }
 
-/// The real and imaginary part of a component or, if `turned`, of the one 90° clockwise from it.
+/// The real and imaginary part of a component or, if `turned`, of the next one; less their gain.
 #[inline(always)]
 fn load<S: Simd, const ROTATED: bool>(
     simd: S,
-    (north, east): (&Block, &Block),
-    [cos, sin]: [S::f32s; 2],
-    vector: usize,
+    (first, second): (&Block, &Block),
+    ratio: Singles<S>,
+    lane: usize,
     turned: bool,
-) -> [S::f32s; 2] {
-    let mut parts = [cos; 2];
+) -> [Singles<S>; 2] {
+    let mut parts = [ratio; 2];
     for part in 0..2 {
-        let (north, east) =
-            (S::as_simd_f32s(&north[part]).0[vector], S::as_simd_f32s(&east[part]).0[vector]);
+        let first = Singles::load(simd, &first[part][lane..]);
+        let second = Singles::load(simd, &second[part][lane..]);
         parts[part] = match (ROTATED, turned) {
-            (false, _) => north,
-            (true, false) => simd.mul_add_e_f32s(north, cos, simd.mul_f32s(east, sin)),
-            (true, true) => simd.negate_mul_add_e_f32s(north, sin, simd.mul_f32s(east, cos)),
+            (false, _) => first,
+            (true, false) => second.mul_add(ratio, first),
+            (true, true) => second.minus_product(first, ratio),
         };
     }
     parts
 }
 
-/// One component of one pair.
+/// One component of one pair; or RR with TT, which is formed from the same loads.
 struct Term<'a> {
     sides: [Side<'a>; 2],
     /// Whether each window's product still has to become a unit phasor.
     normalise: bool,
-    unit: f32,
-    /// Where its sums are; and for RR those of TT, which is formed from the same loads.
-    sums: usize,
-    twin: Option<usize>,
+    /// The index of each component's sums, and the factor that its totals need.
+    outputs: Vec<(usize, f32)>,
 }
 
 impl<'a> Term<'a> {
@@ -135,68 +136,45 @@ impl<'a> Term<'a> {
             options.whitening.is_some() && !options.joint && sides.iter().any(|side| side.rotated);
         let unit =
             stations[0].units[components[0].channel()] * stations[1].units[components[1].channel()];
-        Some(Self { sides, normalise, unit, sums, twin })
+        let factors = (0..2).map(|k| sides[0].gains[k] * sides[1].gains[k]);
+        let factors = factors.map(|gain| if normalise { 0.5 * gain.signum() } else { gain * unit });
+        let outputs = std::iter::once(sums).chain(twin).zip(factors).collect();
+        Some(Self { sides, normalise, outputs })
     }
 
-    /// The real, imaginary and squared real totals of one block, for `K` components.
+    /// The real, imaginary and squared real totals of one block, for `K` components. `A` and `B`
+    /// say which ends are rotated, and `UNIT` stands for `normalise`.
     #[inline(always)]
-    fn totals<S: Simd, const A: bool, const B: bool, const K: usize>(
+    fn totals<S: Simd, const A: bool, const B: bool, const K: usize, const UNIT: bool>(
         &self,
         simd: S,
-        windows: std::ops::Range<usize>,
-        products: &mut [[[S::f32s; 3]; 2]; RUN],
+        windows: Range<usize>,
     ) -> [[[f32; BLOCK]; 3]; K] {
         let [a, b] = &self.sides;
-        let a_weights = [simd.splat_f32s(a.weights[0]), simd.splat_f32s(a.weights[1])];
-        let b_weights = [simd.splat_f32s(b.weights[0]), simd.splat_f32s(b.weights[1])];
-        let (zero, one, tiny) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0), simd.splat_f32s(TINY));
+        let ratios = [Singles::splat(simd, a.ratio), Singles::splat(simd, b.ratio)];
         let mut totals = [[[0.0; BLOCK]; 3]; K];
-        for vector in 0..BLOCK / S::F32_LANES {
-            let mut sums = [[zero; 3]; K];
-            let mut start = windows.start;
-            while start < windows.end {
-                let run = start..windows.end.min(start + RUN);
-                start = run.end;
-                let at_a = a.channels[0][run.clone()].iter().zip(&a.channels[1][run.clone()]);
-                let at_b = b.channels[0][run.clone()].iter().zip(&b.channels[1][run.clone()]);
-                for (product, (at_a, at_b)) in products.iter_mut().zip(at_a.zip(at_b)) {
-                    for k in 0..K {
-                        let [a_re, a_im] = load::<S, A>(simd, at_a, a_weights, vector, k == 1);
-                        let [b_re, b_im] = load::<S, B>(simd, at_b, b_weights, vector, k == 1);
-                        let re = simd.mul_add_e_f32s(a_re, b_re, simd.mul_f32s(a_im, b_im));
-                        let im = simd.negate_mul_add_e_f32s(a_im, b_re, simd.mul_f32s(a_re, b_im));
-                        if A || B {
-                            let power =
-                                simd.mul_add_e_f32s(re, re, simd.mul_add_e_f32s(im, im, tiny));
-                            product[k] = [re, im, simd.sqrt_f32s(power)];
-                        } else {
-                            sums[k] = accumulate(simd, sums[k], re, im);
-                        }
+        for lane in (0..BLOCK).step_by(Singles::<S>::WIDTH) {
+            let mut sums = [[Singles::splat(simd, 0.0); 3]; K];
+            let at_a = a.channels[0][windows.clone()].iter().zip(&a.channels[1][windows.clone()]);
+            let at_b = b.channels[0][windows.clone()].iter().zip(&b.channels[1][windows.clone()]);
+            for (at_a, at_b) in at_a.zip(at_b) {
+                for (k, sums) in sums.iter_mut().enumerate() {
+                    let [a_re, a_im] = load::<S, A>(simd, at_a, ratios[0], lane, k == 1);
+                    let [b_re, b_im] = load::<S, B>(simd, at_b, ratios[1], lane, k == 1);
+                    let mut re = a_re.mul_add(b_re, a_im * b_im);
+                    let im = (a_re * b_im).minus_product(a_im, b_re);
+                    if UNIT {
+                        let inverse = re.mul_add(re, im.mul_add(im, TINY)).two_over_sqrt();
+                        (re, sums[1]) = (re * inverse, im.mul_add(inverse, sums[1]));
+                    } else {
+                        sums[1] = sums[1] + im;
                     }
-                }
-                for product in &products[..if A || B { run.len() } else { 0 }] {
-                    let mut inverses = [one; 2];
-                    if self.normalise {
-                        // One division serves both components.
-                        let sizes = [product[0][2], if K == 2 { product[1][2] } else { one }];
-                        let inverse = simd.div_f32s(one, simd.mul_f32s(sizes[0], sizes[1]));
-                        inverses =
-                            [simd.mul_f32s(inverse, sizes[1]), simd.mul_f32s(inverse, sizes[0])];
-                    }
-                    for k in 0..K {
-                        let [re, im, _] = product[k];
-                        sums[k] = accumulate(
-                            simd,
-                            sums[k],
-                            simd.mul_f32s(re, inverses[k]),
-                            simd.mul_f32s(im, inverses[k]),
-                        );
-                    }
+                    (sums[0], sums[2]) = (sums[0] + re, re.mul_add(re, sums[2]));
                 }
             }
             for k in 0..K {
                 for i in 0..3 {
-                    S::as_mut_simd_f32s(&mut totals[k][i]).0[vector] = sums[k][i];
+                    sums[k][i].store(&mut totals[k][i][lane..]);
                 }
             }
         }
@@ -204,27 +182,36 @@ impl<'a> Term<'a> {
     }
 }
 
-#[inline(always)]
-fn accumulate<S: Simd>(
-    simd: S,
-    [real, imaginary, square]: [S::f32s; 3],
-    re: S::f32s,
-    im: S::f32s,
-) -> [S::f32s; 3] {
-    [simd.add_f32s(real, re), simd.add_f32s(imaginary, im), simd.mul_add_e_f32s(re, re, square)]
-}
-
 impl Sums<'_> {
     /// Adds sums that are in multiples of `unit`, from the bin `first` on.
     #[inline(always)]
-    pub(super) fn add(&mut self, first: usize, [real, imaginary, square]: [&[f32]; 3], unit: f32) {
-        for ((cross, re), im) in self.cross[first..].iter_mut().zip(real).zip(imaginary) {
-            (cross.re, cross.im) = (cross.re + re * unit, cross.im + im * unit);
+    pub(super) fn add(&mut self, first: usize, totals: [&[f32]; 3], unit: f32) {
+        add_to(&mut self.cross[first..], &mut self.spread[first..], totals, unit);
+    }
+
+    #[inline(always)]
+    fn add_block(&mut self, block: usize, [real, imaginary, square]: [[f32; BLOCK]; 3], unit: f32) {
+        let (cross, spread) =
+            (self.cross.as_chunks_mut::<BLOCK>().0, self.spread.as_chunks_mut::<BLOCK>().0);
+        // A length that the compiler knows spares it the loops.
+        match (cross.get_mut(block), spread.get_mut(block)) {
+            (Some(cross), Some(spread)) => {
+                add_to(cross, spread, [&real, &imaginary, &square], unit)
+            }
+            _ => self.add(block * BLOCK, [&real, &imaginary, &square], unit),
         }
-        let inverse = unit.recip();
-        for (spread, square) in self.spread[first..].iter_mut().zip(square) {
-            *spread = ((*spread * inverse).powi(2) + square).sqrt() * unit;
-        }
+    }
+}
+
+#[inline(always)]
+fn add_to(cross: &mut [Complex32], spread: &mut [f32], totals: [&[f32]; 3], unit: f32) {
+    let [real, imaginary, square] = totals;
+    for ((cross, re), im) in cross.iter_mut().zip(real).zip(imaginary) {
+        (cross.re, cross.im) = (cross.re + re * unit, cross.im + im * unit);
+    }
+    let inverse = unit.recip();
+    for (spread, square) in spread.iter_mut().zip(square) {
+        *spread = ((*spread * inverse).powi(2) + square).sqrt() * unit.abs();
     }
 }
 
@@ -236,40 +223,23 @@ struct Task<'a> {
     sums: Vec<Sums<'a>>,
 }
 
-/// A tile's totals for up to two components, and the products of one run.
-struct Scratch<S: Simd> {
-    totals: [[[[f32; BLOCK]; TILE]; 3]; 2],
-    products: [[[S::f32s; 3]; 2]; RUN],
-}
-
 impl Task<'_> {
     #[inline(always)]
     fn add<S: Simd, const A: bool, const B: bool, const K: usize>(
         &mut self,
         simd: S,
         term: &Term,
-        tile: std::ops::Range<usize>,
-        scratch: &mut Scratch<S>,
+        tile: Range<usize>,
     ) {
-        for (index, block) in tile.clone().enumerate() {
+        for block in tile {
             let start = (self.first + block) * self.windows;
-            let totals =
-                term.totals::<S, A, B, K>(simd, start..start + self.windows, &mut scratch.products);
-            for k in 0..K {
-                for i in 0..3 {
-                    scratch.totals[k][i][index] = totals[k][i];
-                }
+            let totals = match (A || B) && term.normalise {
+                true => term.totals::<S, A, B, K, true>(simd, start..start + self.windows),
+                false => term.totals::<S, A, B, K, false>(simd, start..start + self.windows),
+            };
+            for (k, &(sums, factor)) in term.outputs[..K].iter().enumerate() {
+                self.sums[sums].add_block(block, totals[k], factor);
             }
-        }
-        for (sums, [real, imaginary, square]) in
-            [Some(term.sums), term.twin].into_iter().flatten().zip(&scratch.totals)
-        {
-            let totals = [
-                real[..tile.len()].as_flattened(),
-                imaginary.as_flattened(),
-                square[..tile.len()].as_flattened(),
-            ];
-            self.sums[sums].add(tile.start * BLOCK, totals, term.unit);
         }
     }
 }
@@ -279,22 +249,17 @@ impl WithSimd for Task<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        const { assert!(BLOCK.is_multiple_of(S::F32_LANES)) };
-        let products = [[[simd.splat_f32s(0.0); 3]; 2]; RUN];
-        let scratch = &mut Scratch { totals: [[[[0.0; BLOCK]; TILE]; 3]; 2], products };
         let (blocks, per_tile) =
-            (self.sums[0].cross.len().div_ceil(BLOCK), (TILE / self.windows).max(4));
+            (self.sums[0].cross.len().div_ceil(BLOCK), (TILE / self.windows).max(2));
         for start in (0..blocks).step_by(per_tile) {
             for term in self.terms {
                 let tile = start..blocks.min(start + per_tile);
-                match (term.sides[0].rotated, term.sides[1].rotated, term.twin) {
-                    (false, false, _) => self.add::<S, false, false, 1>(simd, term, tile, scratch),
-                    (false, true, _) => self.add::<S, false, true, 1>(simd, term, tile, scratch),
-                    (true, false, _) => self.add::<S, true, false, 1>(simd, term, tile, scratch),
-                    (true, true, None) => self.add::<S, true, true, 1>(simd, term, tile, scratch),
-                    (true, true, Some(_)) => {
-                        self.add::<S, true, true, 2>(simd, term, tile, scratch)
-                    }
+                match (term.sides[0].rotated, term.sides[1].rotated, term.outputs.len()) {
+                    (false, false, _) => self.add::<S, false, false, 1>(simd, term, tile),
+                    (false, true, _) => self.add::<S, false, true, 1>(simd, term, tile),
+                    (true, false, _) => self.add::<S, true, false, 1>(simd, term, tile),
+                    (true, true, 1) => self.add::<S, true, true, 1>(simd, term, tile),
+                    (true, true, _) => self.add::<S, true, true, 2>(simd, term, tile),
                 }
             }
         }

@@ -6,11 +6,12 @@ use rayon::prelude::*;
 use super::fourier::Plan;
 use super::transformer::{Transformer, unit_scale};
 use super::{CHANNELS, EAST, NORTH, Options, PRESSURE, Record, VERTICAL};
+use crate::simd::{BLOCK, aligned, prefetch};
 
-/// Frequencies that are stored, and summed, together.
-pub(super) const BLOCK: usize = 8;
+/// How many blocks ahead a scattered store is announced.
+const AHEAD: usize = 8;
 
-/// The real and imaginary parts of `BLOCK` neighbouring frequencies: one cache line.
+/// The real and imaginary parts of `BLOCK` neighbouring frequencies, which are summed together.
 pub(super) type Block = [[f32; BLOCK]; 2];
 
 /// One station's spectra. Each channel is ordered by block of frequencies, then by window.
@@ -50,9 +51,8 @@ pub(super) fn transform<'a>(
     if size == 0 {
         return records.iter().map(|_| Station::default()).collect();
     }
-    let aligned = workspace.as_ptr().align_offset(size_of::<Block>());
     let blocks: &mut [Block] =
-        bytemuck::cast_slice_mut(&mut workspace[aligned..][..records.len() * size * 2 * BLOCK]);
+        bytemuck::cast_slice_mut(&mut aligned(workspace)[..records.len() * size * 2 * BLOCK]);
     let new = || Transformer::new(options, plan);
     let station = |transformer: &mut Transformer, (record, blocks)| {
         options.arch.dispatch(Task { record, starts, transformer, blocks })
@@ -118,6 +118,9 @@ impl<'a> Task<'a, '_, '_> {
                 let (imaginary, imaginary_rest) =
                     imaginary[options.bins.clone()].as_chunks::<BLOCK>();
                 for (index, (real, imaginary)) in real.iter().zip(imaginary).enumerate() {
+                    if let Some(later) = blocks.get((index + AHEAD) * windows + window) {
+                        prefetch(later);
+                    }
                     blocks[index * windows + window] = [*real, *imaginary];
                 }
                 if let Some(last) = blocks.get_mut(real.len() * windows + window) {

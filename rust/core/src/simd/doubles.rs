@@ -1,29 +1,8 @@
-//! Run-time choice of instruction set, and arithmetic operators over its `f64` vectors.
-//!
-//! Everything between `Arch::dispatch` and these operators must be `#[inline(always)]`, and must
-//! avoid closures: a function that is not inlined is compiled for the baseline processor.
+//! Vectors of `f64`, whose lanes hold independent problems.
 
 use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
-use std::sync::OnceLock;
 
-use pulp::{Arch, Simd, bytemuck};
-
-/// The best instruction set of this processor, or none if `FASTAXIS_SIMD=off` is set.
-pub fn arch() -> Arch {
-    static ARCH: OnceLock<Arch> = OnceLock::new();
-    *ARCH.get_or_init(|| match std::env::var("FASTAXIS_SIMD").as_deref() {
-        Ok("off") => Arch::Scalar,
-        _ => Arch::new(),
-    })
-}
-
-/// Whether every value is from `low` to `high`; NaN is not.
-pub fn all_within(values: &[f64], low: f64, high: f64) -> bool {
-    arch().dispatch(
-        #[inline(always)]
-        || values.iter().fold(0, |out, &x| out | u64::from(!((x >= low) & (x <= high)))) == 0,
-    )
-}
+use pulp::{Simd, bytemuck};
 
 /// One `f64` for each of several independent problems.
 #[derive(Clone, Copy, Debug)]
@@ -134,6 +113,13 @@ impl<S: Simd> Lanes<S> {
     /// 1/√x for positive x, to two units in the last place, without the slow divider.
     #[inline(always)]
     pub fn inverse_sqrt(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = super::as_set::<pulp::x86::V4>(self.simd) {
+            let rough = simd.avx512f._mm512_rsqrt14_pd(bytemuck::cast(self.values));
+            let root = self.with(bytemuck::cast(rough));
+            let error = self.constant(1.0).minus_product(self * root, root);
+            return (root * error).mul_add(error.mul_add(0.3125, 0.375).mul_add(error, 0.5), root);
+        }
         // Halving and negating the exponent is right to 3.5% (Lomont 2003).
         let mut root = self;
         for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut root.values)) {
@@ -149,7 +135,8 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        self.with(self.simd.abs_f64s(self.values))
+        // pulp's own `abs` and `neg` are not inlined for 512-bit vectors.
+        self.with(self.simd.and_f64s(self.values, f64::from_bits(!0 >> 1).vector(self.simd)))
     }
 
     /// The nearest whole number, for values from 0 to 2⁵¹.
@@ -175,7 +162,7 @@ impl<S: Simd> Mask<S> {
 
     #[inline(always)]
     pub fn any(self) -> bool {
-        self.select(1.0, 0.0).largest() > 0.0
+        bytemuck::bytes_of(&self.bits).iter().fold(0, |any, byte| any | byte) != 0
     }
 }
 
@@ -222,7 +209,7 @@ impl<S: Simd> Neg for Lanes<S> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        self.with(self.simd.neg_f64s(self.values))
+        self * -1.0
     }
 }
 

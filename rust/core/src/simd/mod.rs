@@ -1,0 +1,78 @@
+//! Run-time choice of instruction set, and arithmetic operators over its vectors.
+//!
+//! Everything between `Arch::dispatch` and these operators must be `#[inline(always)]`, and must
+//! avoid closures: a function that is not inlined is compiled for the baseline processor.
+
+mod doubles;
+mod singles;
+
+use std::sync::OnceLock;
+
+use pulp::{Arch, Simd, WithSimd};
+
+pub(crate) use doubles::{Lanes, Mask, Operand};
+pub(crate) use singles::{BLOCK, Singles, aligned};
+
+/// The best instruction set of this processor, unless `FASTAXIS_SIMD` is `off` or `avx2`.
+pub fn arch() -> Arch {
+    static ARCH: OnceLock<Arch> = OnceLock::new();
+    *ARCH.get_or_init(|| match std::env::var("FASTAXIS_SIMD").as_deref() {
+        Ok("off") => Arch::Scalar,
+        Ok("avx2") => at_most_256_bits(Arch::new()),
+        _ => Arch::new(),
+    })
+}
+
+/// Wider vectors divide more slowly, which is a loss if half of their lanes are idle.
+pub(crate) fn at_most_256_bits(arch: Arch) -> Arch {
+    match arch {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(simd) => Arch::V3(*simd),
+        other => other,
+    }
+}
+
+/// `simd` as one particular instruction set. The test is settled at compile time.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn as_set<T: Simd>(simd: impl Simd) -> Option<T> {
+    (&simd as &dyn std::any::Any).downcast_ref().copied()
+}
+
+/// Starts to bring `values` into the cache, for accesses that the processor cannot foresee.
+#[inline(always)]
+pub(crate) fn prefetch<T>(values: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of_val(values)).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        let line = values.as_ptr().cast::<i8>().wrapping_add(offset);
+        // SAFETY: a prefetch has no effect but on timing, and every x86-64 processor has it.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = values;
+}
+
+/// Whether every value is from `low` to `high`; NaN is not.
+pub fn all_within(values: &[f64], low: f64, high: f64) -> bool {
+    arch().dispatch(Within { values, low, high })
+}
+
+struct Within<'a> {
+    values: &'a [f64],
+    low: f64,
+    high: f64,
+}
+
+impl WithSimd for Within<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> bool {
+        let mut outside = 0;
+        for &value in self.values {
+            outside |= u64::from(!((value >= self.low) & (value <= self.high)));
+        }
+        outside == 0
+    }
+}
