@@ -1,7 +1,5 @@
 """Stacking beside a tight NumPy version and seislib; memory; and a year read from miniSEED."""
 
-import cProfile
-import pstats
 import resource
 import subprocess
 import sys
@@ -9,6 +7,7 @@ import tempfile
 import time
 from itertools import combinations
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import obspy
@@ -19,6 +18,7 @@ from scipy.signal.windows import tukey
 import fastaxis as fx
 from _timing import compare
 from fastaxis.io._waveform_files import read_file
+from fastaxis.noise import _stacking
 
 WINDOW, DAY = 10800, 86400
 COMPONENTS = ("ZZ", "RR", "TT")
@@ -161,24 +161,25 @@ def bench_reading(path: str) -> None:
     )
 
 
-def bench_year() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        write_archive(Path(folder), 16, 365)
+def bench_year(days: int = 365) -> None:
+    reading, read_day = [], _stacking._read_day
+
+    def timed(*arguments):
+        start, day = time.perf_counter(), read_day(*arguments)
+        reading.append(time.perf_counter() - start)
+        return day
+
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(_stacking, "_read_day", timed):
+        write_archive(Path(folder), 16, days)
         for threads in (1, 2):
+            reading.clear()
             start = time.perf_counter()
             fx.noise.correlate(folder, stations(16), COMPONENTS, threads=threads)
+            total = time.perf_counter() - start
             print(
-                f"a year of 16 stations from miniSEED, {threads} thread(s): {time.perf_counter() - start:.1f} s"
+                f"{days} days of 16 stations from miniSEED, {threads} thread(s): {total:.1f} s, "
+                f"of which reading and preparing take {sum(reading) / total:.0%}"
             )
-        with cProfile.Profile() as profile:
-            fx.noise.correlate(folder, stations(16), COMPONENTS, threads=1, end="2012-02-01")
-        stats = pstats.Stats(profile).get_stats_profile()
-        for label, name in (
-            ("reading", "read_file"),
-            ("aligning", "on_grid"),
-            ("transforms and sums", "<method 'add' of 'fastaxis._core.Stacker' objects>"),
-        ):
-            print(f"    {label}: {stats.func_profiles[name].cumtime / stats.total_tt:.0%}")
         bench_reading(str(next(Path(folder).rglob("*.001"))))
 
 

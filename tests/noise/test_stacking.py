@@ -172,3 +172,17 @@ def test_pairs_distances_and_daily_stacks(tmp_path):
 def test_a_run_that_gives_nothing_is_an_error(settings, message):
     with pytest.raises(fx.InputError, match=message):
         correlate(noise_stream(2000), STATIONS, **{"window": 500} | settings)
+
+
+def test_horizontals_normalised_together_can_be_rotated_after_stacking():
+    stream, names = noise_stream(9000, CHANNELS), ("RR", "RT", "TR", "TT")
+
+    def stack(turn):
+        azimuths = {"station": ["A", "B"], "azimuth": [turn, 0.0]}
+        options = {"window": 900, "joint_horizontals": True, "orientations": azimuths}
+        return correlate(stream, STATIONS, names, **options).spectra
+
+    plain, turned = stack(0.0), stack(30.0)
+    cos, sin = np.cos(np.pi / 6), np.sin(np.pi / 6)
+    assert_allclose(turned["RR"], cos * plain["RR"] - sin * plain["TR"], atol=1e-4)
+    assert_allclose(turned["TT"], cos * plain["TT"] + sin * plain["RT"], atol=1e-4)

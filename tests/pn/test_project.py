@@ -79,3 +79,26 @@ def test_an_incomplete_project_is_explained(tmp_path, text, message):
     (tmp_path / "project.toml").write_text(text)
     with pytest.raises(fx.InputError, match=message):
         fx.workflow.run(tmp_path / "project.toml")
+
+
+def test_names_stay_text_and_never_become_paths(tmp_path):
+    names = ["<script>$x_$", "=1+1", "../../up", "a/b:c"]
+    layers = {"water_depth": 5.0, "crust": [(6, 6.5)]}
+    picks = fx.synthetic.pn_picks(fx.pn.Mantle(8.1, 0.2), **layers, stations=4, shots=60)
+    picks["station"] = picks["station"].map(dict(zip(picks["station"].unique(), names)))
+    (folder := tmp_path / "a/b").mkdir(parents=True)
+    picks.to_csv(folder / "picks.csv")
+    (folder / "project.toml").write_text(
+        '[data]\npicks = "picks.csv"\n[report]\ntitle = "../<script>"\n'
+        "[pn]\nwater_depth = 5.0\ncrust = [[6, 6.5]]\nstation_terms = true\n"
+    )
+    report = fx.workflow.run(folder / "project.toml")["report"]
+    assert "<script>" not in report.read_text(encoding="utf-8")
+    written = report.parent / "pn_residuals.csv"
+    assert "'=1+1" in written.read_text() and set(fx.pn.read_picks(written)["station"]) == set(
+        names
+    )
+    outside = [
+        p.name for p in tmp_path.rglob("*") if p.is_file() and report.parent not in p.parents
+    ]
+    assert sorted(outside) == ["picks.csv", "project.toml"]

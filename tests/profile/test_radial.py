@@ -144,3 +144,18 @@ def test_a_mode_hidden_in_the_low_velocity_zone_is_reported():
 def test_bad_settings_are_named(exact, settings, message):
     with pytest.raises(fx.InputError, match=message):
         invert_radial(fx.oceanic_model(), exact[0], **settings)
+
+
+@pytest.mark.parametrize(("vp_scaling", "density_scaling"), [(0.0, 0.0), (0.5, 0.3)])
+def test_soft_sediment_is_fitted_with_vp_and_density_held_or_scaled(vp_scaling, density_scaling):
+    def soil(change):
+        vp, density = 1.6 * change**vp_scaling, 1.8 * change**density_scaling
+        return fx.EarthModel.from_arrays([0, 0.05], vp, change * np.array([0.08, 0.3]), density)
+
+    periods = np.geomspace(0.05, 0.4, 8)
+    table = table_of(soil(1.08), {("rayleigh", 0): periods, ("rayleigh", 1): periods[:4]})
+    options = {"vp_scaling": vp_scaling, "density_scaling": density_scaling, "vsv_sigma": 0.15}
+    found = invert_radial(soil(1.0), table, **options).model.at([0.003, 0.01])
+    true = soil(1.08).at([0.003, 0.01])
+    for name in ("vsv", "vpv", "density"):
+        assert_allclose(getattr(found, name), getattr(true, name), rtol=0.005)

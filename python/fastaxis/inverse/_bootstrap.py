@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 
 from fastaxis import _checks
 from fastaxis._checks import Floats
+from fastaxis.errors import InputError
 
 Seed = int | np.random.Generator | None
+_MOST_DRAWS = 500_000_000
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -22,10 +24,8 @@ def balanced_bootstrap(size: int, resamples: int, seed: Seed = 0) -> np.ndarray:
     Every resample draws `size` data with replacement, and over all of them every datum is drawn
     exactly `resamples` times (Davison, Hinkley and Schechtman 1986).
     """
-    size, resamples = (
-        _checks.whole("size", size, 1),
-        _checks.whole("resamples", resamples, 1, 10**6),
-    )
+    size = _checks.whole("size", size, 1)
+    resamples = _checked(resamples, size)
     draws = generator(seed).permutation(size * resamples) % size
     draws += np.repeat(np.arange(resamples) * size, size)
     return np.bincount(draws, minlength=size * resamples).reshape(resamples, size)
@@ -34,5 +34,14 @@ def balanced_bootstrap(size: int, resamples: int, seed: Seed = 0) -> np.ndarray:
 def gaussian_bootstrap(data: ArrayLike, sigma: ArrayLike, resamples: int, seed: Seed = 0) -> Floats:
     """Return copies of `data` with independent Gaussian errors added, as (resample, datum)."""
     values = _checks.floats("data", data)
-    shape = (_checks.whole("resamples", resamples, 1, 10**6), *values.shape)
+    shape = (_checked(resamples, values.size), *values.shape)
     return values + _checks.floats("sigma", sigma) * generator(seed).standard_normal(shape)
+
+
+def _checked(resamples: int, size: int) -> int:
+    count = _checks.whole("resamples", resamples, 1, 10**6)
+    if count * size > _MOST_DRAWS:
+        raise InputError(
+            f"{count:,} resamples of {size:,} data need too much memory; ask for fewer"
+        )
+    return count

@@ -109,9 +109,8 @@ class DelayTimes:
         Those times are the model's reference ray plus the residual, so T_iso drops out. Without a
         gradient this is equation 3; with one, that equation is low by (g r/V)²/8 of each dV.
         """
-        slowness = 1 / velocity
-        per_second = np.sqrt(self.reference**-2 + (0.5 * gradient * slowness) ** 2)
-        return 1 / (slowness + per_second * (self.survey.time - rays.time))
+        rate = np.sqrt((velocity * (1 / self.reference)) ** 2 + 0.25 * gradient**2)
+        return velocity / (1 + rate * (self.survey.time - rays.time))
 
     def rms(self, solution: Solution | None) -> float:
         if solution is None:

@@ -7,27 +7,29 @@ from fastaxis._checks import Floats
 
 COEFFICIENTS = ("mean_velocity", "cos2", "sin2", "cos4", "sin4")
 PARAMETERS = (*COEFFICIENTS, "fast_gradient", "slow_gradient")
-_ORDERS = np.array([0, 2, 2, 4, 4])
-_LAGS = np.array([0, 0, 1, 0, 1]) * np.pi / 2
+_ORDERS = np.array([0.0, 2, 2, 4, 4])
+#: For the functions, and for their first two derivatives.
+_LAGS = [(np.array([0, 0, 1, 0, 1]) - derivative) * np.pi / 2 for derivative in range(3)]
 
 
 def basis(azimuth: ArrayLike, derivative: int = 0) -> Floats:
     """The five functions, or a derivative per radian, along a new last axis."""
-    phase = np.radians(azimuth)[..., None] * _ORDERS - _LAGS
-    return _ORDERS**derivative * np.cos(phase + derivative * np.pi / 2)
+    values = np.cos(np.radians(azimuth)[..., None] * _ORDERS - _LAGS[derivative])
+    return _ORDERS**derivative * values if derivative else values
 
 
 _STEP = 0.25
 _GRID = np.arange(0, 180, _STEP)
-_ON_GRID = basis(_GRID).T
+_ON_GRID = basis(_GRID).T.copy()
+_DERIVATIVES = np.array([basis(_GRID, 1), basis(_GRID, 2)])
 
 
 def peak(coefficients: Floats) -> Floats:
     """The azimuth of the maximum of each series, from 0 up to 180°."""
-    azimuth = _GRID[np.argmax(coefficients @ _ON_GRID, axis=-1)]
-    slope, bend = ((coefficients * basis(azimuth, n)).sum(axis=-1) for n in (1, 2))
+    nearest = (coefficients @ _ON_GRID).argmax(axis=-1)
+    slope, bend = np.einsum("...i,d...i->d...", coefficients, _DERIVATIVES[:, nearest])
     turn = np.degrees(-slope / np.minimum(bend, -1e-300))
-    return (azimuth + np.clip(turn, -_STEP, _STEP)) % 180 % 180
+    return (_GRID[nearest] + np.minimum(np.maximum(turn, -_STEP), _STEP)) % 180 % 180
 
 
 def strength(coefficients: Floats) -> Floats:

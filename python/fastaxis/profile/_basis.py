@@ -46,10 +46,6 @@ class Basis:
     values: Floats
 
     @classmethod
-    def at_nodes(cls, nodes: Floats) -> Basis:
-        return cls(nodes, np.eye(len(nodes)))
-
-    @classmethod
     def in_layers(cls, layers: Floats) -> Basis:
         """One uniform function for each row of (top, bottom); there may be gaps between them."""
         knots, values = [], []

@@ -9,12 +9,14 @@ from scipy import fft
 
 from fastaxis._checks import Floats
 from fastaxis._signal import peak
+from fastaxis.errors import InputError
 
 #: Correlations are sampled at least this often per period, which makes a parabola fit their peaks.
 _SAMPLES_PER_PERIOD = 24
 #: By how much a trace must correlate better upside down to count as reversed.
 _REVERSED = 0.03
 _MOST_PASSES = 6
+_MOST_STATIONS, _MOST_CORRELATIONS = 2000, 500_000_000
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,11 @@ class _Correlations:
         finer = int(np.ceil(_SAMPLES_PER_PERIOD * self.dt / self.period))
         half = int(np.ceil(self.reach / self.dt * finer)) + 1
         steps, rows = np.arange(-half, half + 1), []
+        if len(pairs) * len(steps) > _MOST_CORRELATIONS:
+            raise InputError(
+                f"{len(pairs):,} pairs at {len(steps):,} lags need too much memory; lower max_lag "
+                "or the sampling rate, or split the array"
+            )
         for first in range(0, len(pairs), 512):
             a, b = self.spectra[pairs[first : first + 512].T]
             rows.append(finer * fft.irfft(a.conj() * b, finer * self.count)[:, steps])
@@ -106,6 +113,11 @@ def align(traces: Floats, dt: float, limits: Limits) -> Alignment:
     follow the arrivals and the lags are measured again, since a fixed taper shortens them.
     """
     shape = traces.shape[:2]
+    if shape[1] > _MOST_STATIONS:
+        raise InputError(
+            f"{shape[1]:,} stations are over the limit of {_MOST_STATIONS:,}; each row must be one "
+            "station's record"
+        )
     flat = traces.reshape(-1, traces.shape[2])
     component = np.repeat(np.arange(shape[0]), shape[1])
     times: Floats = np.zeros(len(flat))
