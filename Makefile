@@ -7,7 +7,7 @@ RUST_SOURCES := $(shell find rust -name '*.rs' -o -name Cargo.toml) Cargo.toml C
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses=auto --maxprocesses=4 --dist=worksteal
 EXTENSION := python/fastaxis/_core.abi3.so
 
-.PHONY: demo test test-slow lint format bench wheel api
+.PHONY: demo test test-slow test-oldest lint format bench wheel api
 
 demo: $(EXTENSION)
 	"$(BIN)/fastaxis" demo --out demo-output
@@ -19,6 +19,12 @@ test: $(EXTENSION) $(VENV)/.dev
 
 test-slow: $(EXTENSION) $(VENV)/.dev
 	$(PYTEST) -m slow
+
+test-oldest: wheel
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	$(VENV)-oldest/bin/pip install --quiet --constraint tests/oldest.txt dist/*.whl \
+		pytest pytest-xdist hypothesis disba scikit-fmm "dask[distributed]"
+	OPENBLAS_NUM_THREADS=1 $(VENV)-oldest/bin/pytest --numprocesses=2 -m "not slow" tests
 
 lint: $(EXTENSION) $(VENV)/.dev
 	cargo fmt --check
