@@ -6,6 +6,7 @@ from functools import reduce
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -42,7 +43,11 @@ def test_a_saved_result_opens_whole(path, tmp_path):
     before, after = contents(path), contents(tmp_path / "again.nc")
     assert before
     for name, values in before.items():
-        assert_array_equal(after[name], values, err_msg=name)
+        # Files also hold columns for other programs, which are computed again.
+        if np.asarray(values).dtype.kind == "f":
+            assert_allclose(after[name], values, rtol=1e-12, atol=1e-14, err_msg=name)
+        else:
+            assert_array_equal(after[name], values, err_msg=name)
     assert repr(result) and "<b>" not in result._repr_html_()
 
 
