@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -30,13 +30,17 @@ def encoded(encoding="STEIM2", rate=20.0, size=3000, **options):
     return bytearray(file.getvalue())
 
 
+def place(trace):
+    return trace.id, trace.stats.starttime, trace.stats.npts
+
+
 def agrees_or_declines(path):
     if ours := read_plain(path, []):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = obspy.read(path, "MSEED")
         assert len(ours) == len(theirs)
-        for one, other in zip(*(sorted(traces, key=lambda t: t.id) for traces in (ours, theirs))):
+        for one, other in zip(*(sorted(traces, key=place) for traces in (ours, theirs))):
             assert (one.id, one.stats.starttime) == (other.id, other.stats.starttime)
             assert one.stats.sampling_rate == other.stats.sampling_rate
             assert_array_equal(one.data, other.data, strict=True)
@@ -75,6 +79,8 @@ def test_clock_corrections_that_joining_ignores_are_reported(tmp_path):
 SMALL = encoded(size=150)
 
 
+@example(record=1, at=11, junk=b"\t")
+@example(record=0, at=7, junk=b"\0")
 @settings(max_examples=300)
 @given(st.integers(0, len(SMALL) // 256 - 1), st.integers(0, 99), st.binary(min_size=1, max_size=2))
 def test_damaged_files(tmp_path, record, at, junk):

@@ -89,11 +89,14 @@ class Column:
             return ""
         if bracket and squeeze(bracket[1]) in names:
             return squeeze(bracket[2])
-        known = UNITS[self.unit]
-        if bracket and (inner := self.match(bracket[1])):
-            outer = squeeze(bracket[2])
-            return inner if known.get(inner) == known.get(outer) else f"{inner} and {outer}"
-        for unit in known:
-            if whole.removesuffix(unit) in names or whole.removesuffix("in" + unit) in names:
+        if bracket and (inner := self._suffix(squeeze(bracket[1]))):
+            known, outer = UNITS[self.unit], squeeze(bracket[2])
+            return inner if known[inner] == known.get(outer) else f"{inner} and {outer}"
+        return self._suffix(whole)
+
+    def _suffix(self, heading: str) -> str | None:
+        """The unit that follows this column's name in a squeezed heading."""
+        for unit in UNITS[self.unit]:
+            if {heading.removesuffix(unit), heading.removesuffix("in" + unit)} & self._names:
                 return unit
         return None

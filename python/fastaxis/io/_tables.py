@@ -111,7 +111,7 @@ def _cells(series: pd.Series) -> Any:
 def _check_totals(cells: list[Any], places: list[str]) -> None:
     label = next((column[-1] for column in cells if not _is_empty(column[-1])), None)
     if isinstance(label, str) and _TOTALS.fullmatch(label.strip()):
-        raise TableError(f"{places[-1]} is a row of totals ({label!r}), not of data; remove it")
+        raise TableError(f"{places[-1]} is a row of totals ({label!r}); remove or rename it")
 
 
 def _check_format(headings: list[str], cells: list[Any], source: str) -> None:

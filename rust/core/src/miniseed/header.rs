@@ -13,8 +13,8 @@ pub(super) enum Encoding {
 }
 
 pub(super) struct Header<'a> {
-    /// The quality letter, a spare byte, and the four codes.
-    pub name: &'a [u8],
+    /// The quality letter, and the four codes.
+    pub name: (u8, &'a [u8]),
     /// Microseconds since 1970.
     pub start: i64,
     pub rate: f64,
@@ -61,9 +61,10 @@ impl<'a> Header<'a> {
             _ => return None,
         };
         let data = record.get(first..)?;
+        let name = (fixed[6], &file[8..20]);
         let fits = (1..=data.len() / 4 * per_word).contains(&count);
         let sound = fits && next == 0 && first >= end && (1e-6..1e6).contains(&rate);
-        sound.then_some((Self { name: &file[6..20], start, rate, count, encoding, data }, rest))
+        sound.then_some((Self { name, start, rate, count, encoding, data }, rest))
     }
 
     pub fn seconds_after(&self, other: &Self) -> f64 {
@@ -79,9 +80,13 @@ impl<'a> Header<'a> {
 
     /// Network, station, location and channel.
     pub fn codes(&self) -> Option<[String; 4]> {
-        let codes = [12..14, 2..7, 7..9, 9..12].map(|range| self.name[range].trim_ascii());
-        let plain = codes.iter().all(|code| code.iter().all(u8::is_ascii_alphanumeric));
-        plain.then(|| codes.map(|code| String::from_utf8_lossy(code).into_owned()))
+        let codes = [10..12, 0..5, 5..7, 7..10].map(|range| {
+            String::from_utf8_lossy(&self.name.1[range]).trim_end_matches(' ').to_owned()
+        });
+        codes
+            .iter()
+            .all(|code| code.bytes().all(|byte| byte.is_ascii_alphanumeric()))
+            .then_some(codes)
     }
 }
 
