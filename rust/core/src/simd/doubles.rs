@@ -120,7 +120,7 @@ impl<S: Simd> Lanes<S> {
             let error = self.constant(1.0).minus_product(self * root, root);
             return (root * error).mul_add(error.mul_add(0.3125, 0.375).mul_add(error, 0.5), root);
         }
-        // Halving and negating the exponent is right to 3.5% (Lomont 2003).
+        // Halving and negating the exponent is right to 3.5% (the constant is Robertson's).
         let mut root = self;
         for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut root.values)) {
             *bits = 0x5FE6_EB50_C7B5_37A9u64.wrapping_sub(*bits >> 1);
