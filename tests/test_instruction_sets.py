@@ -55,7 +55,7 @@ def body_kernels(threads):
 
 
 #: Each kernel with its precision, as a share of its largest value.
-KERNELS = {modes: 1e-9, stacks: 2e-5, surface_kernels: 3e-4, rays: 1e-11, body_kernels: 1e-12}
+KERNELS = {modes: 5e-10, stacks: 1e-5, surface_kernels: 3e-4, rays: 1e-11, body_kernels: 1e-12}
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -63,12 +63,12 @@ def test_threads_change_no_bit(kernel):
     assert_array_equal(kernel(1), kernel(2))
 
 
-@pytest.mark.parametrize(("setting", "barred"), [("off", "avx2 avx512 neon"), ("avx2", "avx512")])
-def test_fallbacks_agree(setting, barred, tmp_path):
+@pytest.mark.parametrize(("setting", "names"), [("off", "scalar"), ("avx2", "avx2 neon scalar")])
+def test_fallbacks_agree(setting, names, tmp_path):
     environment = os.environ | {"FASTAXIS_SIMD": setting}
     subprocess.run([sys.executable, __file__, tmp_path / "out.npz"], env=environment, check=True)
     with np.load(tmp_path / "out.npz") as saved:
-        assert str(saved["name"]) not in barred.split()
+        assert str(saved["name"]) in names.split()
         for kernel, precision in KERNELS.items():
             ours = kernel(1)
             assert_allclose(

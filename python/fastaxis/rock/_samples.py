@@ -135,6 +135,9 @@ def read_samples(table: Table, *, encoding: str | None = None) -> Samples:
     rows = read_table(table, _COLUMNS, encoding=encoding)
     tensors = []
     for place, row in rows.iterrows():
+        # The table reader knows only a last row of totals, and spares codes such as SUM.
+        if row["sample"].lower() in ("total", "sum"):
+            raise TableError(f"{place} is a row of totals, not a sample; remove it")
         matrix = np.zeros((6, 6))
         matrix[np.triu_indices(6)] = [row[f"c{i + 1}{j + 1}"] for i, j in _ENTRIES]
         axes = np.eye(3)[[int(row[name][1]) - 1 for name in ("shear_direction", "shear_normal")]]
