@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fastaxis._checks import Floats
-from fastaxis.inverse._constraints import Constraint
+from fastaxis.inverse._constraints import Constraint, stacked
 
 #: A step is solved once this many gradients have together lowered the misfit too little.
 _RECENT = 10
@@ -17,9 +17,7 @@ class ConjugateSteps:
     """Solving for the step, and only while the misfit still falls, beats a full solution by far."""
 
     def __init__(self, constraints: Sequence[Constraint], size: int) -> None:
-        matrices = [c.matrix for c in constraints] or [sparse.csr_array((0, size))]
-        self._rows = sparse.csr_array(sparse.vstack(matrices))
-        self._target = np.concatenate([np.empty(0), *(c.target for c in constraints)])
+        self._rows, self._target = stacked(constraints, size)
         self._prior = sparse.csr_array(self._rows.T @ self._rows)
 
     def step(

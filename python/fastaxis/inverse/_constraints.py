@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -169,3 +170,9 @@ def _selection(size: int, indices: ArrayLike) -> sparse.csr_array:
         raise InputError(f"cannot select from a model of {size} values: {error}") from None
     rows = np.arange(len(columns))
     return sparse.csr_array((np.ones(len(columns)), (rows, columns)), shape=(len(columns), size))
+
+
+def stacked(constraints: Sequence[Constraint], size: int) -> tuple[sparse.csr_array, Floats]:
+    """Return the rows and targets of any number of constraints on `size` unknowns."""
+    rows = sparse.vstack([sparse.csr_array((0, size)), *(c.matrix for c in constraints)])
+    return sparse.csr_array(rows), np.concatenate([np.empty(0), *(c.target for c in constraints)])

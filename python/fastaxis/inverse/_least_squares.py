@@ -14,7 +14,7 @@ from scipy.sparse.linalg import lsmr
 from fastaxis import _checks
 from fastaxis._checks import Floats
 from fastaxis.errors import InputError, warn
-from fastaxis.inverse._constraints import Constraint
+from fastaxis.inverse._constraints import Constraint, stacked
 
 #: Above this many unknowns, a sparse problem is solved iteratively.
 _DIRECT_LIMIT = 3000
@@ -133,10 +133,7 @@ class LeastSquares:
         return self._inverse_times(np.eye(self.size))
 
     def _stack(self, *, exact: bool) -> tuple[sparse.csr_array, Floats]:
-        chosen = [c for c in self.constraints if c.exact == exact]
-        empty = sparse.csr_array((0, self.size))
-        matrix = sparse.csr_array(sparse.vstack([empty, *(c.matrix for c in chosen)]))
-        return matrix, np.concatenate([np.empty(0), *(c.target for c in chosen)])
+        return stacked([c for c in self.constraints if c.exact == exact], self.size)
 
     @cached_property
     def _weighted(self) -> Any:

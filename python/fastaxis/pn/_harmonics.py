@@ -7,15 +7,14 @@ from fastaxis._checks import Floats
 
 COEFFICIENTS = ("mean_velocity", "cos2", "sin2", "cos4", "sin4")
 PARAMETERS = (*COEFFICIENTS, "fast_gradient", "slow_gradient")
-_ORDERS = np.array([0.0, 2, 2, 4, 4])
-#: For the functions, and for their first two derivatives.
-_LAGS = [(np.array([0, 0, 1, 0, 1]) - derivative) * np.pi / 2 for derivative in range(3)]
+_ORDERS = np.array([0, 2, 2, 4, 4])
+_LAGS = np.array([0, 0, 1, 0, 1]) * np.pi / 2
 
 
 def basis(azimuth: ArrayLike, derivative: int = 0) -> Floats:
     """The five functions, or a derivative per radian, along a new last axis."""
-    values = np.cos(np.radians(azimuth)[..., None] * _ORDERS - _LAGS[derivative])
-    return _ORDERS**derivative * values if derivative else values
+    phase = np.radians(azimuth)[..., None] * _ORDERS - _LAGS
+    return _ORDERS**derivative * np.cos(phase + derivative * np.pi / 2)
 
 
 _STEP = 0.25

@@ -88,15 +88,15 @@ pub(super) fn solve<S: Simd, E: Equations<N>, const N: usize>(
     }
 
     // The second pass, if needed, differences the perturbed potential along the branch.
-    let mut table = Table::new(column, mesh.cells(column), detail, zero);
-    let mut no_table = Table::new(column, 0, Detail::Velocities, zero);
+    let mut table = Table::new(mesh.cells(column), detail, zero);
+    let mut no_table = Table::new(0, Detail::Velocities, zero);
     let mut branches = Vec::with_capacity(2);
     let (mut pass_trial, mut seafloor) = (trial, zero);
     for pass in 0..2 {
         eigenfunction.solve::<E>(column, &pass_trial, &mesh);
         let table = if pass == 0 { &mut table } else { &mut no_table };
         let sums = Integrals::of::<E, N>(eigenfunction, column, &pass_trial, &mesh, table);
-        let branch = Branch::new(column, &pass_trial, sums);
+        let branch = Branch::new(&pass_trial, sums);
         branches.push(branch);
         if pass == 0 {
             seafloor = eigenfunction.solid[eigenfunction.solid.len() - 1].displacement[0];
@@ -105,8 +105,7 @@ pub(super) fn solve<S: Simd, E: Equations<N>, const N: usize>(
             break;
         }
         let wavenumber = branch.group_slowness.mul_add(omega * NUDGE, trial.wavenumber);
-        let s = log_frequency
-            + if column.reference_period.is_some() { FRAC_2_PI * NUDGE.ln_1p() } else { 0.0 };
+        let s = log_frequency + if trial.disperses { FRAC_2_PI * NUDGE.ln_1p() } else { 0.0 };
         pass_trial = Trial::new(column, omega * (1.0 + NUDGE), wavenumber, s);
     }
     let (branch, nudged) = (branches[0], branches[branches.len() - 1]);
@@ -155,9 +154,9 @@ struct Branch<S: Simd> {
 
 impl<S: Simd> Branch<S> {
     #[inline(always)]
-    fn new(column: &Column, trial: &Trial<S>, sums: Integrals<S>) -> Self {
+    fn new(trial: &Trial<S>, sums: Integrals<S>) -> Self {
         let by_wavenumber = sums.flux * trial.wavenumber / trial.surface_q;
-        let rate = if column.reference_period.is_some() { FRAC_2_PI } else { 0.0 };
+        let rate = if trial.disperses { FRAC_2_PI } else { 0.0 };
         let by_log_omega = (trial.omega2 * sums.inertia * 2.0).minus_product(sums.stiffening, rate);
         Self {
             sums,

@@ -20,7 +20,6 @@ pub const SAMPLE: usize = CHANNELS + 4;
 /// Unnormalised sums for each cell, and samples at its top and bottom.
 pub(super) struct Table<S: Simd> {
     detail: Detail,
-    disperses: bool,
     cells: Vec<[Lanes<S>; CHANNELS]>,
     /// The change of energy in each cell for a change of gravity of 1/r².
     gravity: Vec<Lanes<S>>,
@@ -29,11 +28,10 @@ pub(super) struct Table<S: Simd> {
 
 impl<S: Simd> Table<S> {
     #[inline(always)]
-    pub fn new(column: &Column, mesh_cells: usize, detail: Detail, zero: Lanes<S>) -> Self {
+    pub fn new(mesh_cells: usize, detail: Detail, zero: Lanes<S>) -> Self {
         let cells = if detail == Detail::Velocities { 0 } else { mesh_cells };
         Self {
             detail,
-            disperses: column.reference_period.is_some(),
             cells: vec![[zero; CHANNELS]; cells],
             gravity: vec![zero; cells],
             samples: vec![[[zero; SAMPLE]; 2]; if detail == Detail::Samples { cells } else { 0 }],
@@ -101,7 +99,7 @@ impl<S: Simd> Table<S> {
     ) -> [Lanes<S>; CHANNELS] {
         let (m, d) = (&point.reference, &energy.material);
         let mut by = [d.a, d.c, d.f, d.l, d.n];
-        if self.disperses {
+        if trial.disperses {
             // The tabulated moduli scale those at this frequency, and also set x, which shares
             // the attenuation between bulk and shear.
             let (s, loss) = (trial.log_frequency, &segment.loss);

@@ -63,6 +63,12 @@ pub(super) struct Rates {
     pub decay: f64,
 }
 
+impl Rates {
+    fn isotropic(slowness2: f64) -> Self {
+        Self { limit_slowness2: slowness2, steepness: 1.0, slowness: slowness2.sqrt(), decay: 1.0 }
+    }
+}
+
 impl Moduli<f64> {
     pub fn is_fluid(&self) -> bool {
         self.l == 0.0 && self.n == 0.0
@@ -85,13 +91,7 @@ impl Moduli<f64> {
     pub fn rates(&self, wave: Wave) -> Rates {
         let Self { a, c, f, l, n, density } = *self;
         if self.is_fluid() {
-            let slowness2 = density / c;
-            return Rates {
-                limit_slowness2: slowness2,
-                steepness: 1.0,
-                slowness: slowness2.sqrt(),
-                decay: 1.0,
-            };
+            return Rates::isotropic(density / c);
         }
         let slowness2 = density / l;
         if wave == Wave::Love {
@@ -99,12 +99,7 @@ impl Moduli<f64> {
             return Rates { limit_slowness2: density / n, steepness, slowness, decay: steepness };
         }
         if a == c && (f + 2.0 * l - a).abs() < 1e-12 * a {
-            return Rates {
-                limit_slowness2: slowness2,
-                steepness: 1.0,
-                slowness: slowness2.sqrt(),
-                decay: 1.0,
-            };
+            return Rates::isotropic(slowness2);
         }
         // Sum and product of the two squared decay rates, over k² and k⁴, at ρc² = `inertia`.
         let compliance = (c * l).recip();

@@ -47,7 +47,10 @@ impl Polynomial {
 
     /// The same function with its origin moved to `x`.
     pub fn shifted(mut self, x: f64) -> Self {
-        for lowest in 0..if x == 0.0 { 0 } else { 4 } {
+        if x == 0.0 {
+            return self;
+        }
+        for lowest in 0..4 {
             for n in (lowest..4).rev() {
                 self.0[n] += x * self.0[n + 1];
             }

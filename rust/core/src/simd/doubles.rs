@@ -166,37 +166,8 @@ impl<S: Simd> Mask<S> {
     }
 }
 
-/// A vector, or a number that stands for the same value in every lane.
-pub(crate) trait Operand<S: Simd>: Copy {
-    fn vector(self, simd: S) -> S::f64s;
-}
-
-impl<S: Simd> Operand<S> for Lanes<S> {
-    #[inline(always)]
-    fn vector(self, _: S) -> S::f64s {
-        self.values
-    }
-}
-
-impl<S: Simd> Operand<S> for f64 {
-    #[inline(always)]
-    fn vector(self, simd: S) -> S::f64s {
-        simd.splat_f64s(self)
-    }
-}
-
-macro_rules! operator {
-    ($($trait:ident $name:ident $intrinsic:ident),*) => {$(
-        impl<S: Simd, T: Operand<S>> $trait<T> for Lanes<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $name(self, other: T) -> Self {
-                self.with(self.simd.$intrinsic(self.values, other.vector(self.simd)))
-            }
-        }
-    )*};
-}
-operator!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
+arithmetic!(Lanes, Operand, f64, f64s, splat_f64s;
+    Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
 impl<S: Simd> AddAssign for Lanes<S> {
     #[inline(always)]

@@ -3,6 +3,39 @@
 //! Everything between `Arch::dispatch` and these operators must be `#[inline(always)]`, and must
 //! avoid closures: a function that is not inlined is compiled for the baseline processor.
 
+/// Gives a vector type its operators, and the trait of what may stand to their right.
+macro_rules! arithmetic {
+    ($vector:ident, $operand:ident, $number:ty, $raw:ident, $splat:ident;
+     $($trait:ident $name:ident $intrinsic:ident),*) => {
+        /// A vector, or a number that stands for the same value in every lane.
+        pub(crate) trait $operand<S: Simd>: Copy {
+            fn vector(self, simd: S) -> S::$raw;
+        }
+
+        impl<S: Simd> $operand<S> for $vector<S> {
+            #[inline(always)]
+            fn vector(self, _: S) -> S::$raw {
+                self.values
+            }
+        }
+
+        impl<S: Simd> $operand<S> for $number {
+            #[inline(always)]
+            fn vector(self, simd: S) -> S::$raw {
+                simd.$splat(self)
+            }
+        }
+
+        $(impl<S: Simd, T: $operand<S>> $trait<T> for $vector<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $name(self, other: T) -> Self {
+                self.with(self.simd.$intrinsic(self.values, other.vector(self.simd)))
+            }
+        })*
+    };
+}
+
 mod doubles;
 mod singles;
 

@@ -22,7 +22,10 @@ pub(crate) struct Singles<S: Simd> {
 }
 
 impl<S: Simd> Singles<S> {
-    pub const WIDTH: usize = S::F32_LANES;
+    pub const WIDTH: usize = {
+        assert!(BLOCK.is_multiple_of(S::F32_LANES));
+        S::F32_LANES
+    };
 
     #[inline(always)]
     pub fn splat(simd: S, value: f32) -> Self {
@@ -149,34 +152,5 @@ impl<S: Simd> Singles<S> {
     }
 }
 
-/// A vector, or a number that stands for the same value in every lane.
-pub(crate) trait Single<S: Simd>: Copy {
-    fn vector(self, simd: S) -> S::f32s;
-}
-
-impl<S: Simd> Single<S> for Singles<S> {
-    #[inline(always)]
-    fn vector(self, _: S) -> S::f32s {
-        self.values
-    }
-}
-
-impl<S: Simd> Single<S> for f32 {
-    #[inline(always)]
-    fn vector(self, simd: S) -> S::f32s {
-        simd.splat_f32s(self)
-    }
-}
-
-macro_rules! operator {
-    ($($trait:ident $name:ident $intrinsic:ident),*) => {$(
-        impl<S: Simd, T: Single<S>> $trait<T> for Singles<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $name(self, other: T) -> Self {
-                self.with(self.simd.$intrinsic(self.values, other.vector(self.simd)))
-            }
-        }
-    )*};
-}
-operator!(Add add add_f32s, Sub sub sub_f32s, Mul mul mul_f32s, Div div div_f32s);
+arithmetic!(Singles, Single, f32, f32s, splat_f32s;
+    Add add add_f32s, Sub sub sub_f32s, Mul mul mul_f32s, Div div div_f32s);
